@@ -1,0 +1,49 @@
+"""One trading day in clock time, the same for every source."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+
+EVENTS = ("C_b", "LO_b", "MO_b", "MO_a", "LO_a", "C_a")
+"""The six event types. The side is the side of the book that is touched; type 5 - i mirrors type i."""
+
+KINDS = ("C", "LO", "MO")
+"""The event types with both sides pooled."""
+
+MAX_LEVELS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """Events at the best quotes and the book around them. Times are seconds after the open, and never decrease.
+
+    Book row k holds from `book_times[k]` until the next row. It is the book after the last record of an exchange
+    event. Events and book rows lie inside `spans` (ends included), each span starts with a book row, and every book
+    row is two-sided and uncrossed. A level that is empty or unseen has size 0 and price NaN.
+    """
+
+    date: dt.date
+    opens_at: int  # the open, in nanoseconds since the epoch
+    duration: float  # seconds from the open to the close
+    tick: float  # in units of price
+    spans: np.ndarray  # (k, 2) float64: start and end of each stretch of observed time
+    event_times: np.ndarray  # (n,) float64
+    event_types: np.ndarray  # (n,) int8, indices into EVENTS
+    event_sizes: np.ndarray  # (n,) float64
+    book_times: np.ndarray  # (m,) float64
+    bid_prices: np.ndarray  # (m, levels) float64, best first, in any memory order
+    bid_sizes: np.ndarray
+    ask_prices: np.ndarray
+    ask_sizes: np.ndarray
+    audit: dict[str, int] = field(default_factory=dict)  # rows of the source by what became of them
+    notes: tuple[str, ...] = ()  # what a reader of the results must know: inferred events, repairs
+
+    @property
+    def observed(self) -> float:
+        """Seconds with a valid two-sided book."""
+        return float(np.sum(self.spans[:, 1] - self.spans[:, 0]))
+
+    @property
+    def levels(self) -> int:
+        return self.bid_prices.shape[1]
