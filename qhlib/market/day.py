@@ -1,0 +1,86 @@
+"""What the estimator needs of one day."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qhlib.errors import InputError
+
+LONGEST = 1e9  # seconds; the estimator counts time in int64 nanoseconds
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Day:
+    """Order book events and price changes over `duration` seconds, taken as they are: no rescaling, no filter.
+
+    Times are seconds from the day's start, in order. Types are 0 to 5: C_b, LO_b, MO_b, MO_a, LO_a, C_a. Events that
+    share a time act in the order given, and a price change acts after the events that share its time. `event_sizes`
+    is optional, and needed for volumes and liquidity fluxes alone.
+    """
+
+    duration: float
+    event_times: np.ndarray
+    event_types: np.ndarray
+    price_times: np.ndarray
+    price_changes: np.ndarray
+    event_sizes: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.duration, int | float | np.number) or not 0 < self.duration <= LONGEST:
+            raise InputError(f"duration must be a positive number of seconds, up to {LONGEST:g}, not {self.duration!r}")
+        events = _times("event_times", self.event_times, self.duration)
+        prices = _times("price_times", self.price_times, self.duration)
+        checked: dict[str, Any] = {
+            "duration": float(self.duration),
+            "event_times": events,
+            "event_types": _types(self.event_types, len(events)),
+            "price_times": prices,
+            "price_changes": _numbers("price_changes", self.price_changes, len(prices)),
+        }
+        if self.event_sizes is not None:
+            checked["event_sizes"] = _numbers("event_sizes", self.event_sizes, len(events))
+            _refuse("event_sizes", checked["event_sizes"], checked["event_sizes"] < 0, "sizes cannot be negative")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        return f"Day({self.duration:g} s, {len(self.event_times):,} events, {len(self.price_times):,} price changes)"
+
+
+def clock_resolution(times: np.ndarray) -> float:
+    """The coarsest power of ten, from a second to a nanosecond, of which the gaps between `times` are multiples."""
+    sample = times[:: max(1, len(times) // 10_000)]
+    gaps = np.diff(np.rint(sample * 1e9).astype(np.int64))
+    return next((10.0 ** (k - 9) for k in range(9, 0, -1) if gaps.any() and not (gaps % 10**k).any()), 1e-9)
+
+
+def _refuse(name: str, values: np.ndarray, wrong: np.ndarray, rule: str) -> None:
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise InputError(f"{name}[{row}] is {values[row]:g}: {rule}")
+
+
+def _numbers(name: str, given: Any, length: int | None = None) -> np.ndarray:
+    values = np.asarray(given)
+    if values.ndim != 1 or (values.size and values.dtype.kind not in "iuf"):
+        raise InputError(f"{name} must be a one-dimensional array of numbers, not {values.ndim}-d of {values.dtype}")
+    if length is not None and len(values) != length:
+        raise InputError(f"{name} has length {len(values)}, but its times have length {length}")
+    values = np.ascontiguousarray(values, dtype=np.float64)
+    _refuse(name, values, ~np.isfinite(values), "values must be finite")
+    return values
+
+
+def _times(name: str, given: Any, duration: float) -> np.ndarray:
+    times = _numbers(name, given)
+    _refuse(name, times, (times < 0) | (times > duration), f"times must lie between 0 and the duration, {duration:g}")
+    if (backwards := times[1:] < times[:-1]).any():
+        _refuse(name, times, np.append(False, backwards), "times must be sorted, and this is before the one above")
+    return times
+
+
+def _types(given: Any, length: int) -> np.ndarray:
+    types = _numbers("event_types", given, length)
+    _refuse("event_types", types, (types < 0) | (types > 5) | (types != np.rint(types)), "types are integers, 0 to 5")
+    return types.astype(np.int8)

@@ -1,0 +1,134 @@
+"""A simulated market, day by day, as Tapes.
+
+market = build_market(SimulationSettings(days=3, duration=3600))
+tapes = [market.tape(date) for date in trading_dates(market.settings)]
+"""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qhlib.errors import InputError
+from qhlib.market import price
+from qhlib.market.tape import Tape
+from qhlib.simulation.model import Model
+from qhlib.simulation.outside import outside_price
+from qhlib.simulation.planting import both_sides, plant
+from qhlib.simulation.settings import SimulationSettings
+from qhlib.simulation.thinning import Book, Path, simulate
+
+OPEN = dt.time(8, 0, tzinfo=dt.UTC)
+FIRST_BID = 10_000  # ticks
+OUTSIDE_STEP = 10.0  # ticks, root mean square
+PILOT_EVENTS = 1_000_000
+MOST_EVENTS = 20_000_000  # a day
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Planted kernels, and all else that makes a day. Prices are in ticks until a Tape is written."""
+
+    settings: SimulationSettings
+    model: Model
+    variance: float  # Delta_2 of the price that is fed back
+    book: Book
+    floored: float = 0.0  # share of a pilot run's time in which some intensity was held at zero
+
+    def tape(self, date: dt.date) -> Tape:
+        """The day, which depends on the seed and the date alone."""
+        rng = np.random.default_rng([self.settings.seed, date.toordinal()])
+        return self._write(date, *self._run(self.settings.duration, rng))
+
+    def _run(self, duration: float, rng: np.random.Generator) -> tuple[Path, np.ndarray]:
+        """The path, and the times of its book rows."""
+        s = self.settings
+        warm_up = min(s.memory, duration) / 2
+        if s.price == "book":
+            path = simulate(self.model, duration, rng, self.variance, self.book, warm_up)
+            return path, np.append(0.0, path.times)
+        times, changes = outside_price(-warm_up, duration, s.price_gap, self.variance, s.clustering, rng)
+        changes = np.rint(changes)
+        path = simulate(self.model, duration, rng, self.variance, (times, changes), warm_up)
+        # The quotes follow the price with equal queues, so that the micro-price is the outside price.
+        bids = np.append(0.0, np.cumsum(changes[times > 0]))
+        queues = np.ceil(rng.gamma(2, s.queue_size / 2, (len(bids), 2, s.levels)))
+        queues[:, 1, 0] = queues[:, 0, 0]
+        sizes = rng.geometric(1 / self.book.mean_sizes[path.types]).astype(np.float64)
+        path = replace(path, sizes=sizes, quotes=np.column_stack([bids, bids + 1]), queues=queues)
+        return path, np.append(0.0, times[times > 0])
+
+    def _write(self, date: dt.date, path: Path, book_times: np.ndarray) -> Tape:
+        s = self.settings
+        quotes, behind = path.quotes.T + FIRST_BID, np.arange(s.levels)
+        bids, asks = np.add.outer(-behind, quotes[0]), np.add.outer(behind, quotes[1])
+        bids *= s.tick
+        asks *= s.tick
+        return Tape(
+            date=date,
+            opens_at=int(dt.datetime.combine(date, OPEN).timestamp()) * 10**9,
+            duration=s.duration,
+            tick=s.tick,
+            spans=np.array([[0.0, s.duration]]),
+            event_times=_clock_time(path.times, s),
+            event_types=path.types,
+            event_sizes=path.sizes,
+            book_times=_clock_time(book_times, s),
+            bid_prices=bids.T,
+            bid_sizes=path.queues[:, 0],
+            ask_prices=asks.T,
+            ask_sizes=path.queues[:, 1],
+            audit={"events": len(path.times)},
+        )
+
+
+def trading_dates(settings: SimulationSettings) -> list[dt.date]:
+    return np.busday_offset(settings.first_date, np.arange(settings.days), roll="forward").tolist()
+
+
+def build_market(settings: SimulationSettings, predictor_order: int = 10) -> Market:
+    """Plant the kernels. When the book makes the price, pilot runs find its predictor and its Delta_2.
+
+    The surprise that is fed back is then the one the pipeline computes, so the planted kernels are the truth.
+    """
+    s = settings
+    rates = both_sides(s.rate)
+    if rates.sum() * s.duration > MOST_EVENTS:
+        raise InputError(f"rate and duration ask for over {MOST_EVENTS:,} events a day: lower one of them")
+    book = Book(s.levels, np.array(s.mean_volume), s.queue_size, s.opening_size, np.zeros(predictor_order))
+    variance = OUTSIDE_STEP**2 / s.price_gap
+    events = min(PILOT_EVENTS, rates.sum() * s.duration * 20)
+    pilot = s.model_copy(update={"duration": events / rates.sum(), "u_shape": 0.0, "tick": 1.0})
+    rng = np.random.default_rng([s.seed, 0])
+    market = Market(pilot, plant(s, variance), variance, book)
+    if s.price == "book":
+        still = s.model_copy(update={"base_ratio": None, "trace_ratio": (0, 0, 0), "linear_ratio": (0, 0, 0)})
+        market = replace(market, model=plant(still, variance))
+        for _ in range(3):
+            market = _tuned(market, rng)
+    else:
+        market = replace(market, floored=market._run(pilot.duration, rng)[0].floored)
+    return replace(market, settings=s)
+
+
+def _tuned(market: Market, rng: np.random.Generator) -> Market:
+    """The market after one pilot run: its predictor, Delta_2 and order sizes are set from what the run gave."""
+    s, book = market.settings, market.book
+    path, book_times = market._run(s.duration, rng)
+    _, changes = price.micro_price_changes(market._write(s.first_date, path, book_times))
+    if len(changes) < 100:
+        raise InputError("the simulated price hardly moves: lower queue_size, or raise rate or duration")
+    order = len(book.predictor)
+    weights = price.predictor(price.lagged_products(changes, order), order)
+    variance = float(np.sum(price.surprise(changes, weights) ** 2)) / s.duration
+    # Orders inside the spread are large and some cancellations are cut short: the others make up the planted means.
+    realised = np.bincount(path.types, path.sizes, 6) / np.maximum(np.bincount(path.types, minlength=6), 1)
+    sizes = np.maximum(book.mean_sizes + np.array(s.mean_volume) - realised, 1.0)
+    return Market(s, plant(s, variance), variance, book._replace(mean_sizes=sizes, predictor=weights), path.floored)
+
+
+def _clock_time(times: np.ndarray, s: SimulationSettings) -> np.ndarray:
+    """From the model's time to the clock's, to the nanosecond. Activity is 1 + u_shape (3 x^2 - 1) / 2, x in ±1."""
+    x = np.linspace(-1, 1, 1025)
+    elapsed = (x + 1 + s.u_shape * (x**3 - x) / 2) * s.duration / 2
+    return np.minimum(np.round(np.interp(times, elapsed, (x + 1) * s.duration / 2), 9), s.duration)

@@ -1,0 +1,46 @@
+"""Kernels as sums of exponentials, the form in which Eq. 1 can be simulated exactly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """lambda_i = base_i + sum_j phi_ij * dN_j + L_i * dP + V_i * dP^2 + k_i (Z_i * dP)^2, floored at zero.
+
+    The last axis of each kernel holds the amplitudes of exp(-decays t). K's diagonal is V + k Z^2.
+    """
+
+    decays: np.ndarray  # (M,), 1/s
+    base: np.ndarray  # (6,)
+    hawkes: np.ndarray  # phi, (6, 6, M): target, source
+    linear: np.ndarray  # L, (6, M)
+    volatility: np.ndarray  # V, (6, M)
+    trend: np.ndarray  # Z, (6, M)
+    strength: np.ndarray  # k, (6,)
+
+    @property
+    def norms(self) -> np.ndarray:
+        return self.hawkes @ (1 / self.decays)
+
+    def rates(self, variance: float) -> np.ndarray:
+        """Mean intensities (Eq. 3a) under a martingale price whose Delta_2 is `variance`."""
+        trace = self.volatility @ (1 / self.decays) + self.strength * square_integral(self.trend, self.decays)
+        return np.linalg.solve(np.eye(6) - self.norms, self.base + variance * trace)
+
+
+def square_integral(amplitudes: np.ndarray, decays: np.ndarray) -> np.ndarray:
+    """The integral of the square of a sum of exponentials."""
+    return np.einsum("...m,mn,...n->...", amplitudes, 1 / np.add.outer(decays, decays), amplitudes)
+
+
+def bin_averages(decays: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """(M, bins): the mean of each exponential over each bin."""
+    exponent = np.multiply.outer(decays, np.diff(edges))
+    return np.exp(-np.multiply.outer(decays, edges[:-1])) * -np.expm1(-exponent) / exponent
+
+
+def spectral_radius(norms: np.ndarray) -> float:
+    """The largest modulus among the eigenvalues of the matrix of kernel norms."""
+    return float(np.abs(np.linalg.eigvals(norms)).max())

@@ -1,0 +1,60 @@
+"""The `[simulation]` table of an instrument file."""
+
+import datetime as dt
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from qhlib.market.tape import MAX_LEVELS
+from qhlib.settings import Settings
+
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Volume = Annotated[float, Field(ge=1)]
+
+
+class SimulationSettings(Settings):
+    """A Q-Hawkes order book. Triples are for C, LO and MO, and hold for each side of the book."""
+
+    days: int = Field(20, ge=1, le=100_000)  # consecutive weekdays
+    first_date: dt.date = dt.date(2025, 3, 10)
+    duration: float = Field(30_600.0, ge=10, le=86_400)  # seconds a day
+    seed: int = Field(0, ge=0)
+    u_shape: float = Field(0.0, ge=0, lt=2)  # activity at the open and the close is 1 + u_shape times the mean
+
+    rate: tuple[Positive, Positive, Positive] = (1.0, 1.0, 0.25)  # events a second
+    spectral_radius: float = Field(0.75, ge=0, lt=1)
+    base_ratio: tuple[Share, Share, Share] | None = None  # by default, what the radius and the trace leave
+    trace_ratio: tuple[Share, Share, Share] = (0.05, 0.05, 0.05)
+    trend_share: tuple[Share, Share, Share] = (0.5, 0.5, 0.5)  # the Zumbach part of the trace
+    linear_ratio: tuple[float, float, float] = (0.02, 0.02, 0.02)  # root mean square of the bid's L term, over rate
+
+    # Each kernel is (1 + t / scale) ** -exponent, and dies out before `memory` seconds.
+    hawkes_exponent: Positive = 1.5
+    hawkes_scale: Positive = 0.005
+    linear_exponent: Positive = 1.5
+    volatility_exponent: Positive = 1.0
+    trend_exponent: Positive = 1.0
+    price_scale: Positive = 1.0
+    memory: Positive = 1000.0
+
+    price: Literal["book", "outside"] = "book"
+    price_gap: Positive = 7.0  # outside price: mean seconds between changes
+    clustering: float = Field(0.4, ge=0, le=1)  # outside price: standard deviation of the log volatility
+
+    tick: Positive = 1.0
+    mean_volume: tuple[Volume, Volume, Volume, Volume, Volume, Volume] = (10.0, 10.0, 8.0, 8.0, 10.0, 10.0)
+    queue_size: Volume = 60.0  # mean volume of a level behind the best
+    opening_size: Volume = 25.0  # mean size of a limit order placed inside the spread
+    levels: int = Field(5, ge=2, le=MAX_LEVELS)
+
+    @model_validator(mode="after")
+    def _refuse_explosive(self) -> Self:
+        if self.base_ratio is None:
+            if self.spectral_radius + max(self.trace_ratio) >= 1:
+                raise ValueError("the market is explosive: spectral_radius + trace_ratio must stay below 1")
+        elif min(self.base_ratio) == 0:
+            raise ValueError("the market is explosive: every base_ratio must be above 0")
+        elif any(base + trace > 1 for base, trace in zip(self.base_ratio, self.trace_ratio, strict=True)):
+            raise ValueError("base_ratio + trace_ratio are shares of one rate, and cannot exceed 1")
+        return self
