@@ -1,0 +1,203 @@
+"""Where per-day work runs: in this process, in local workers, or on a dask cluster. The numbers are the same."""
+
+import concurrent.futures as futures
+import functools
+import multiprocessing
+import operator
+import os
+import signal
+import sys
+import threading
+import types
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain, islice
+from multiprocessing.connection import Connection, wait
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from qhlib.errors import InputError
+from qhlib.study.cache import code_digest
+from qhlib.study.progress import progress
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+CONNECT_SECONDS = 20
+RESUME = "What was finished is kept, so the same command resumes."
+
+
+class Executor:
+    """Maps a function over items, in `jobs` processes (by default, one a core) or on the cluster at `scheduler`.
+
+    Workers start when first needed and stop at `close()`, or at the end of a `with` block. The function must be
+    importable, or a `functools.partial` of one that is.
+    """
+
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
+        if jobs is not None and jobs < 1:
+            raise InputError(f"--jobs must be at least 1, not {jobs}")
+        self.jobs = jobs or available_cores()
+        self.scheduler = scheduler
+        self._workers: _Local | _Cluster | None = None
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stop the workers and free their memory. A later `map` starts new ones."""
+        self._workers = None
+        self._stack.close()
+
+    def map(self, function: Callable[[T], R], items: Iterable[T], label: str) -> Iterator[R]:
+        """Yield `function(item)` in the order of `items`, working only a few items ahead of the consumer."""
+        total, rest = operator.length_hint(items), iter(items)
+        first = list(islice(rest, 2))
+        if not first:
+            return
+        here = not self.scheduler and (self.jobs == 1 or len(first) == 1)
+        calls = (functools.partial(function, item) for item in chain(first, rest))
+        with progress(label, total or None) as meter:
+            for result in map(_call_here, calls) if here else self._spread(calls):
+                meter.update()
+                yield result
+
+    def _spread(self, calls: Iterator[Callable[[], R]]) -> Iterator[R]:
+        if self._workers is None:
+            self._workers = _Cluster(self.scheduler, self._stack) if self.scheduler else _Local(self.jobs, self._stack)
+        workers = self._workers
+        pending: deque[Any] = deque()
+        try:
+            for call in calls:
+                pending.append(workers.submit(call))
+                while len(pending) >= 2 * workers.width():
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        except workers.failures as error:
+            pending.clear()
+            self.close()
+            raise ChildProcessError(f"{workers.diagnosis} {RESUME}") from error
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def available_cores() -> int:
+    """The cores this process may run on, which under a batch system are fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_thread() -> threadpool_limits:
+    """Hold BLAS to one thread (until the block ends, if used in a `with`), as its rounding depends on their number."""
+    import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, and only what is loaded can be limited)
+
+    return threadpool_limits(1)
+
+
+def _call_here(call: Callable[[], R]) -> R:
+    with one_thread():
+        return call()
+
+
+def _call_in_worker(call: Callable[[], R]) -> R:
+    one_thread()  # for good: lifting the limit would lift it for the worker's other threads too
+    return call()
+
+
+class _Local:
+    """Spawned processes, since forking after numba or BLAS has started threads can kill the child."""
+
+    failures: tuple[type[BaseException], ...] = (futures.BrokenExecutor,)
+    diagnosis = "A worker process was killed, most often for want of memory: try a smaller --jobs."
+
+    def __init__(self, jobs: int, stack: ExitStack) -> None:
+        context = multiprocessing.get_context("spawn")
+        lifeline, held = context.Pipe(duplex=False)
+        self._jobs = jobs
+        self._pool = futures.ProcessPoolExecutor(jobs, context, _start_worker, (lifeline,))
+        self._futures: set[futures.Future[Any]] = set()
+        stack.callback(self._stop, held)
+
+    def width(self) -> int:
+        return self._jobs
+
+    def submit(self, call: Callable[[], R]) -> futures.Future[R]:
+        with _main_hidden():
+            future = self._pool.submit(_call_in_worker, call)
+        self._futures.add(future)
+        future.add_done_callback(self._futures.discard)
+        return future
+
+    def _stop(self, held: Connection) -> None:
+        if self._futures:  # nobody wants these results any more
+            held.close()
+        self._pool.shutdown(cancel_futures=True)
+        held.close()
+
+
+def _start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and exit as soon as it lets go of the lifeline, however that comes about."""
+
+    def watch() -> None:
+        wait([lifeline])
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """Keep a spawned worker from running the user's script again, so that the script needs no `__main__` guard."""
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+class _Cluster:
+    """A dask.distributed cluster whose workers see the study's folder. It reruns the work of a worker that dies."""
+
+    diagnosis = "The cluster was lost, or one task killed several workers in turn: see the scheduler's log."
+
+    def __init__(self, address: str, stack: ExitStack) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs dask.distributed: pip install 'qhlib[cluster]'") from None
+        self.failures = (distributed.KilledWorker, distributed.client.FutureCancelledError)
+        try:
+            self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no dask scheduler answers at {address} ({error}); check --scheduler") from None
+        stack.callback(self._client.close)
+        if not self._client.nthreads():
+            print(f"Waiting for a worker to join {address}", file=sys.stderr)
+
+    def width(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    def submit(self, call: Callable[[], R]) -> Any:
+        return self._client.submit(_call_on_cluster, call, _numerical_code(), pure=False)
+
+
+def _numerical_code() -> str:
+    return code_digest("market", "feeds", "simulation", "estimation", "liquidity", "study")
+
+
+def _call_on_cluster(call: Callable[[], R], code: str) -> R:
+    if code != _numerical_code():
+        raise InputError(
+            "a cluster worker has another version of qhlib or of a numerical library; "
+            "install the same environment everywhere and restart the workers"
+        )
+    return _call_in_worker(call)

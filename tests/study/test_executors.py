@@ -1,0 +1,96 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+from threadpoolctl import threadpool_info
+
+from qhlib.errors import InputError
+from qhlib.study import progress
+from qhlib.study.executors import Executor
+
+
+def solve(seed):
+    matrix = np.random.default_rng(seed).normal(size=(200, 200))
+    time.sleep(0.02 * (seed % 2 == 0))  # so that results are ready out of order
+    return np.linalg.inv(matrix @ matrix.T).tobytes(), {pool["num_threads"] for pool in threadpool_info()}
+
+
+def process_id(_):
+    return os.getpid()
+
+
+def refuse(item):
+    raise InputError(f"row {item} is wrong")
+
+
+def die(_):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+@pytest.fixture(scope="module")
+def executor():
+    with Executor(2) as executor:
+        yield executor
+
+
+def test_workers_give_the_serial_bits_in_order_on_one_thread(executor):
+    serial = list(Executor(1).map(solve, range(8), "days"))
+    assert list(executor.map(solve, range(8), "days")) == serial
+    assert all(threads == {1} for _, threads in serial)
+
+
+def test_workers_are_used_only_when_they_help(executor):
+    assert list(executor.map(process_id, [0], "days")) == [os.getpid()]
+    assert set(Executor(1).map(process_id, range(3), "days")) == {os.getpid()}
+    assert os.getpid() not in set(executor.map(process_id, range(3), "days"))
+
+
+def test_look_ahead_is_bounded(executor):
+    taken = []
+    for done, _ in enumerate(executor.map(abs, (taken.append(n) or n for n in range(50)), "days")):
+        assert len(taken) <= done + 4
+    assert len(taken) == 50
+
+
+def test_a_workers_input_error_arrives_as_such(executor):
+    with pytest.raises(InputError, match=r"^row 0 is wrong$"):
+        list(executor.map(refuse, range(3), "days"))
+
+
+def test_a_killed_worker_is_explained_and_replaced(executor):
+    with pytest.raises(ChildProcessError, match=r"killed.*--jobs"):
+        list(executor.map(die, range(3), "days"))
+    assert list(executor.map(abs, [-1, -2], "days")) == [1, 2]
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_busy_workers_end_with_a_script_that_has_no_main_guard(tmp_path, blow):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import signal, time\nfrom qhlib.study.executors import Executor\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "with Executor(2) as executor:\n"
+        "    for _ in executor.map(time.sleep, [0, 100, 100], 'days'): print('started', flush=True)\n"
+    )
+    with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        assert parent.stdout.readline() == b"started\n"
+        assert len(psutil.Process(parent.pid).children()) >= 2
+        parent.send_signal(blow)
+        parent.communicate(timeout=30)  # the pipe closes only when every worker that inherited it has gone
+
+
+def test_logs_get_whole_lines_and_nothing_when_idle(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "LINE_SECONDS", 0)
+    assert list(Executor(1).map(abs, [], "days")) == []
+    assert capsys.readouterr().err == ""
+    list(Executor(1).map(abs, range(3), "days"))
+    log = capsys.readouterr().err
+    assert "\r" not in log
+    assert log.splitlines()[-1].startswith("days: 3/3")
+    assert log.endswith("left\n")
