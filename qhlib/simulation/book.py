@@ -104,27 +104,26 @@ def build_market(settings: SimulationSettings, predictor_order: int = 10) -> Mar
     if s.price == "book":
         still = s.model_copy(update={"base_ratio": None, "trace_ratio": (0, 0, 0), "linear_ratio": (0, 0, 0)})
         market = replace(market, model=plant(still, variance))
-        for _ in range(3):
-            market = _tuned(market, rng)
+        market = _tuned(_tuned(market, 1, rng), 4, rng)
     else:
         market = replace(market, floored=market._run(pilot.duration, rng)[0].floored)
     return replace(market, settings=s)
 
 
-def _tuned(market: Market, rng: np.random.Generator) -> Market:
-    """The market after one pilot run: its predictor, Delta_2 and order sizes are set from what the run gave."""
-    s, book = market.settings, market.book
-    path, book_times = market._run(s.duration, rng)
-    _, changes = price.micro_price_changes(market._write(s.first_date, path, book_times))
-    if len(changes) < 100:
+def _tuned(market: Market, runs: int, rng: np.random.Generator) -> Market:
+    """The market with the predictor and the Delta_2 that some pilot runs of it gave."""
+    s, order = market.settings, len(market.book.predictor)
+    moves, floored = [], 0.0
+    for _ in range(runs):
+        path, book_times = market._run(s.duration, rng)
+        moves.append(price.micro_price_changes(market._write(s.first_date, path, book_times))[1])
+        floored += path.floored / runs
+    changes = np.concatenate(moves)
+    if len(changes) < 50:
         raise InputError("the simulated price hardly moves: lower queue_size, or raise rate or duration")
-    order = len(book.predictor)
     weights = price.predictor(price.lagged_products(changes, order), order)
-    variance = float(np.sum(price.surprise(changes, weights) ** 2)) / s.duration
-    # Orders inside the spread are large and some cancellations are cut short: the others make up the planted means.
-    realised = np.bincount(path.types, path.sizes, 6) / np.maximum(np.bincount(path.types, minlength=6), 1)
-    sizes = np.maximum(book.mean_sizes + np.array(s.mean_volume) - realised, 1.0)
-    return Market(s, plant(s, variance), variance, book._replace(mean_sizes=sizes, predictor=weights), path.floored)
+    variance = float(np.sum(price.surprise(changes, weights) ** 2)) / (runs * s.duration)
+    return Market(s, plant(s, variance), variance, market.book._replace(predictor=weights), floored)
 
 
 def _clock_time(times: np.ndarray, s: SimulationSettings) -> np.ndarray:

@@ -10,6 +10,7 @@ from qhlib.errors import InputError
 from qhlib.simulation.model import Model, spectral_radius
 
 REFILL = 0.01  # chance, at each event, that one level behind the best is drawn afresh
+PAYBACK = 500  # orders over which sizes make up for large orders inside the spread, and keep their planted means
 HEADROOM = 8  # a day with this many times the expected events has exploded
 
 
@@ -94,6 +95,7 @@ def _thin(
     state = np.zeros((2, 6, len(decays)))  # the terms linear in dN, dP and dP^2; the trends
     factors, intensity = np.empty(len(decays)), np.empty(6)
     quotes, queues = np.array([0.0, 1.0]), np.full((2, book.levels), np.ceil(book.queue_size))
+    surplus = np.zeros(6)  # volume so far, beyond the planted means
     past = np.zeros(len(book.predictor) + 1)  # micro-price changes, latest first
     micro, floored, n, made, next_price = 0.5, 0.0, 0, 0, 0
     bound = _advance(state, decays, 0.0, base, strength, factors, intensity)
@@ -130,7 +132,9 @@ def _thin(
             times[n], types[n] = now, kind
             if book.levels:
                 mid = quotes[0] + quotes[1]
-                sizes[n] = _trade(kind, quotes, queues, book, rng)
+                mean = max(book.mean_sizes[kind] - surplus[kind] / PAYBACK, 1.0)
+                sizes[n] = _trade(kind, mean, quotes, queues, book, rng)
+                surplus[kind] += sizes[n] - book.mean_sizes[kind]
                 _record(quote_rows, queue_rows, n + (now >= 0), quotes, queues)
                 if quotes[0] + quotes[1] != mid:
                     moved = quotes[0] + (quotes[1] - quotes[0]) * queues[0, 0] / (queues[0, 0] + queues[1, 0])
@@ -173,7 +177,7 @@ def _advance(
 
 
 @compiled(inline="always")
-def _trade(kind: int, quotes: np.ndarray, queues: np.ndarray, book: Book, rng: np.random.Generator) -> float:
+def _trade(kind: int, mean: float, quotes: np.ndarray, queues: np.ndarray, book: Book, rng: np.random.Generator) -> float:
     """Apply one event to the book, and return its size."""
     side, action = kind // 3, min(kind, 5 - kind)
     inward = 1.0 - 2.0 * side
@@ -182,10 +186,11 @@ def _trade(kind: int, quotes: np.ndarray, queues: np.ndarray, book: Book, rng: n
     if action == 1 and quotes[1] - quotes[0] > 1:
         for level in range(book.levels - 1, 0, -1):
             queues[side, level] = queues[side, level - 1]
+        queues[side, 1] = max(queues[side, 1], _depth(book.queue_size, rng))  # no longer the best, it refills
         quotes[side] += inward
         queues[side, 0] = _lots(book.opening_size, rng)
         return queues[side, 0]
-    size = _lots(book.mean_sizes[kind], rng)
+    size = _lots(mean, rng)
     if action == 0:
         size = min(size, queues[side, 0])  # a cancellation stops at its own queue; a market order walks on
     queues[side, 0] += size if action == 1 else -size

@@ -1,0 +1,116 @@
+"""The functions of the past on which the intensity (Eq. 1) depends linearly, once kernels are constant on bins.
+
+With S_a and Q_a the sums of dP and dP^2 over lag bin a, the price features are, in order: S_a (for L), Q_a (for K_d),
+and for a <= c the sum of dP_p dP_q over p != q with one lag in each bin (for K). They change only when a price change
+crosses the edge of a bin, so any integral of them is an exact sum over segments. The event features X_jb count the
+events of type j in lag bin b. Times are int64 nanoseconds, and integrals are in seconds.
+"""
+
+import numpy as np
+
+from qhlib.compiled import compiled
+
+
+def feature_count(bins: int) -> int:
+    return 2 * bins + bins * (bins + 1) // 2
+
+
+def unpack(values: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Split the last axis into its linear part, its diagonal part, and its symmetric (bins, bins) part."""
+    cell = np.zeros((bins, bins), dtype=int)
+    cell[np.triu_indices(bins)] = np.arange(2 * bins, feature_count(bins))
+    return values[..., :bins], values[..., bins : 2 * bins], values[..., np.maximum(cell, cell.T)]
+
+
+def pack(linear: np.ndarray, diagonal: np.ndarray, quadratic: np.ndarray) -> np.ndarray:
+    rows, columns = np.triu_indices(linear.shape[-1])
+    return np.concatenate([linear, diagonal, quadratic[..., rows, columns]], axis=-1)
+
+
+def segments(price_times: np.ndarray, edges: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """The instants, from `start` to `stop`, between which the price features are constant."""
+    near = price_times[np.searchsorted(price_times, start - edges[-1]) : np.searchsorted(price_times, stop)]
+    crossings = np.add.outer(edges, near).ravel()
+    return np.concatenate([[start], np.sort(crossings[(crossings > start) & (crossings < stop)]), [stop]])
+
+
+@compiled()
+def price_features(cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """(segments, features + 1): the price features on each (cuts[k], cuts[k + 1]], then a constant 1."""
+    bins = len(edges) - 1
+    features = np.empty((len(cuts) - 1, 2 * bins + bins * (bins + 1) // 2 + 1))
+    older = np.searchsorted(times, cuts[0] - edges, side="right")  # price changes past each edge
+    sums, squares = np.zeros(bins), np.zeros(bins)
+    for a in range(bins):
+        for change in changes[older[a + 1] : older[a]]:
+            sums[a] += change
+            squares[a] += change**2
+    for k in range(len(cuts) - 1):
+        for a in range(bins + 1):
+            while older[a] < len(times) and times[older[a]] + edges[a] <= cuts[k]:
+                change = changes[older[a]]
+                older[a] += 1
+                if a < bins:
+                    sums[a] += change
+                    squares[a] += change**2
+                if a > 0:
+                    emptied = older[a] == older[a - 1]  # then leave no rounding error behind
+                    sums[a - 1] = 0.0 if emptied else sums[a - 1] - change
+                    squares[a - 1] = 0.0 if emptied else squares[a - 1] - change**2
+        row, f = features[k], 2 * bins
+        for a in range(bins):
+            row[a], row[bins + a] = sums[a], squares[a]
+            row[f] = sums[a] ** 2 - squares[a] if older[a] - older[a + 1] > 1 else 0.0
+            for c in range(1, bins - a):
+                row[f + c] = 2 * sums[a] * sums[a + c]
+            f += bins - a
+        row[f] = 1.0
+    return features
+
+
+@compiled()
+def totals_by_segment(cuts: np.ndarray, times: np.ndarray, types: np.ndarray) -> np.ndarray:
+    """(segments, 6): the events of each type in each (cuts[k], cuts[k + 1]]."""
+    counts = np.zeros((len(cuts) - 1, 6))
+    n = np.searchsorted(times, cuts[0], side="right")
+    for k in range(len(cuts) - 1):
+        while n < len(times) and times[n] <= cuts[k + 1]:
+            counts[k, types[n]] += 1
+            n += 1
+    return counts
+
+
+@compiled()
+def event_integrals(cuts: np.ndarray, times: np.ndarray, types: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """(segments, bins, 6): the integral of each X_jb over each segment.
+
+    It is a second difference of I_j(u), the sum of u - t over the events t <= u of type j. I_j may wrap around in
+    int64, but its differences are exact.
+    """
+    oldest, newest = np.searchsorted(times, cuts[0] - edges[-1]), np.searchsorted(times, cuts[-1], side="right")
+    padded = np.full(newest - oldest + 9, np.iinfo(np.int64).max)
+    running = np.zeros((newest - oldest + 1, 12), dtype=np.int64)  # counts, then sums of times
+    for n in range(newest - oldest):
+        padded[n] = times[oldest + n]
+        for j in range(12):
+            running[n + 1, j] = running[n, j]
+        running[n + 1, types[oldest + n]] += 1
+        running[n + 1, types[oldest + n] + 6] += padded[n]
+    integrals = np.empty((len(cuts), (len(edges) - 1) * 6))
+    ranks = np.searchsorted(padded, cuts[0] - edges, side="right").astype(np.uint64)
+    current, previous = np.zeros(len(edges) * 6, dtype=np.int64), np.zeros((len(edges) - 1) * 6, dtype=np.int64)
+    for k in range(len(cuts)):
+        for e in range(len(edges)):
+            u, n = cuts[k] - edges[e], ranks[e]
+            while padded[n + np.uint64(7)] <= u:
+                n += np.uint64(8)
+            for stride in (np.uint64(4), np.uint64(2), np.uint64(1)):
+                n += stride * np.uint64(padded[n + stride - np.uint64(1)] <= u)
+            ranks[e] = n
+            for j in range(6):
+                current[np.uint64(6 * e + j)] = running[n, j] * u - running[n, j + 6]
+        for f in range(len(previous)):
+            inside = current[f] - current[f + 6]
+            integrals[k, f] = (inside - previous[f]) * 1e-9
+            previous[f] = inside
+    return integrals[1:].reshape(len(cuts) - 1, len(edges) - 1, 6)
