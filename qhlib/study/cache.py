@@ -74,7 +74,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
 
 @functools.cache
 def code_digest(*parts: str) -> str:
-    """A hash of the named subpackages or files of qhlib, its top-level helpers and the numerical libraries' versions."""
+    """A hash of the named subpackages or files of qhlib, with its top-level helpers and library versions."""
     files = {path for path in PACKAGE.glob("*.py") if path.stem not in ("cli", "__init__", "__main__")}
     for part in parts:
         path = PACKAGE / part

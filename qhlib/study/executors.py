@@ -55,8 +55,8 @@ class Executor:
         self._workers = None
         self._stack.close()
 
-    def map(self, function: Callable[[T], R], items: Iterable[T], label: str) -> Iterator[R]:
-        """Yield `function(item)` in the order of `items`, working only a few items ahead of the consumer."""
+    def map(self, function: Callable[[T], R], items: Iterable[T], label: str, *, ahead: int = 2) -> Iterator[R]:
+        """Yield `function(item)` in the order of `items`, with at most `ahead` items a worker under way."""
         total, rest = operator.length_hint(items), iter(items)
         first = list(islice(rest, 2))
         if not first:
@@ -64,11 +64,11 @@ class Executor:
         here = not self.scheduler and (self.jobs == 1 or len(first) == 1)
         calls = (functools.partial(function, item) for item in chain(first, rest))
         with progress(label, total or None) as meter:
-            for result in map(_call_here, calls) if here else self._spread(calls):
+            for result in map(_call_here, calls) if here else self._spread(calls, ahead):
                 meter.update()
                 yield result
 
-    def _spread(self, calls: Iterator[Callable[[], R]]) -> Iterator[R]:
+    def _spread(self, calls: Iterator[Callable[[], R]], ahead: int) -> Iterator[R]:
         if self._workers is None:
             self._workers = _Cluster(self.scheduler, self._stack) if self.scheduler else _Local(self.jobs, self._stack)
         workers = self._workers
@@ -76,7 +76,7 @@ class Executor:
         try:
             for call in calls:
                 pending.append(workers.submit(call))
-                while len(pending) >= 2 * workers.width():
+                while len(pending) >= ahead * workers.width():
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

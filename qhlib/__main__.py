@@ -1,0 +1,3 @@
+from qhlib.cli import main
+
+main(prog_name="qhlib")

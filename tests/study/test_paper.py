@@ -1,0 +1,152 @@
+"""The notebook runner and the report, on notebooks that do next to nothing."""
+
+import dataclasses
+import json
+import re
+import shutil
+import sys
+
+import pytest
+
+from qhlib.errors import InputError
+from qhlib.report.artefact import Artefact
+from qhlib.report.page import Executed, report_page
+from qhlib.study.manifest import Manifest, versions
+from qhlib.study.notebooks import find_notebooks
+from qhlib.study.paper import make_paper
+
+DATED = 'start = ""\nend = ""'
+EACH = """
+import matplotlib.pyplot as plt, pandas as pd, sys, types
+from qhlib.study.outputs import Outputs
+from qhlib.study.template import find_root
+named = types.SimpleNamespace(name=instrument)
+out = Outputs(types.SimpleNamespace(root=find_root(), name=instrument, label="Toy (simulated)", instrument=named))
+out.table(pd.DataFrame({"start": [repr(start)], "python": sys.prefix, "method": method}), "table1_given", "Given.")
+out.figure(plt.figure(figsize=(2, 1)).add_subplot().figure, "fig1_blank", "Nothing.")
+out.text(r"The radius is $\\rho = 0.75$.", "remark")
+"""
+TOY = Manifest("toy", "toy", "<i>Toy</i> (simulated)", True, "key", "now", {}, ["<b>short</b>"], versions(), {}, {})
+
+
+def write_notebook(root, name, parameters="", code="pass"):
+    (root / "notebooks").mkdir(parents=True, exist_ok=True)
+    cells = ["# %% [markdown]\n# # Title\n# $$x^2$$", f'# %% tags=["parameters"]\n{parameters}', f"# %%\n{code}"]
+    (root / "notebooks" / name).write_text("\n\n".join(cells))
+
+
+def write_summary(root):
+    (root / "tables" / "toy").mkdir(parents=True)
+    (root / "tables" / "toy" / "summary.csv").write_text(
+        "quantity,method,event,cutoff,value,low,high,unit\n"
+        "spectral_radius,paper,all,10,0.5,0.4,0.6,\nspectral_radius,paper,all,100,0.75,0.7,0.8,\n"
+    )
+
+
+def make(root, run=TOY, method="paper"):
+    """Run the notebooks, and return the names of those that were executed."""
+    times = {path: path.stat().st_mtime_ns for path in root.glob("runs/*/*.ipynb")}
+    settings = {"start": "2025-03-10", "end": "", "method": method}
+    make_paper(root, find_notebooks(root / "notebooks"), [run], settings, 1, [])
+    return {path.stem for path in root.glob("runs/*/*.ipynb") if times.get(path) != path.stat().st_mtime_ns}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    root = tmp_path_factory.mktemp("a {study} $HOME")
+    write_summary(root)
+    write_notebook(root, "01_each.py", f'instrument = "x"\nmethod = "paper"\n{DATED}', EACH)
+    write_notebook(root, "02_across.py", f"instruments: list = []\n{DATED}", "assert instruments == ['toy']")
+    write_notebook(root, "03_once.py")
+    assert make(root) == {"01_each", "02_across", "03_once"}
+    return root
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "moved")
+
+
+def test_notebooks_get_text_parameters_and_this_interpreter(finished):
+    assert f"'2025-03-10',{sys.prefix},paper,Toy (simulated)" in (finished / "tables/toy/table1_given.csv").read_text()
+    assert {path.name for path in (finished / "figures/toy").iterdir()} == {"fig1_blank.png", "fig1_blank.pdf"}
+    manifest = json.loads((finished / "runs/toy/manifest.json").read_text())
+    assert manifest["notebooks"]["01_each.py"]["parameters"]["start"] == "2025-03-10"
+
+
+def test_pages_hold_their_figures_once_and_their_equations(finished):
+    for name in ("runs/report.html", "runs/toy/01_each.html"):
+        page = (finished / name).read_text()
+        assert page.count("<img") == page.count('src="data:image/png') == 1
+        assert "<mi>ρ</mi>" in page
+        assert "<script" not in page
+    report = (finished / "runs/report.html").read_text()
+    assert "0.750 [0.700, 0.800]" in report
+    assert "<i>" not in report
+    assert "&lt;b&gt;short" in report
+    assert all((finished / link).is_file() for link in re.findall(r'href="\.\./([^"]+)"', report))
+
+
+def test_nothing_runs_twice(study):
+    assert make(study) == set()
+
+
+def test_only_an_edited_notebook_runs_and_its_old_outputs_go(study):
+    write_notebook(study, "01_each.py", f'instrument = "x"\n{DATED}')
+    assert make(study) == {"01_each"}
+    assert not list(study.glob("figures/toy/*"))
+    assert [path.name for path in study.glob("tables/toy/*")] == ["summary.csv"]
+
+
+def test_a_deleted_notebook_takes_its_outputs_along(study):
+    (study / "notebooks/01_each.py").unlink()
+    assert make(study) == set()
+    assert not list(study.glob("figures/toy/*")) + list(study.glob("runs/toy/01_*"))
+
+
+def test_new_numbers_rerun_what_used_them(study):
+    (study / "notebooks/01_each.py").unlink()
+    assert make(study, dataclasses.replace(TOY, key="another")) == {"02_across"}
+
+
+def test_the_other_method_reruns_what_takes_a_method(study):
+    assert make(study, method="joint") == {"01_each"}
+    assert ",joint," in (study / "tables/toy/table1_given.csv").read_text()
+
+
+@pytest.mark.parametrize("damaged", ["runs/all/03_once.html", "runs/all/03_once.stamp.json"])
+def test_a_damaged_output_is_made_again(study, damaged):
+    (study / damaged).write_text("{")
+    assert make(study) == {"03_once"}
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"), [("1 / 0", "ZeroDivisionError: division by zero"), ("import os; os._exit(1)", "kernel died")]
+)
+def test_a_failed_notebook_fails_the_run_and_is_not_taken_for_done(study, code, cause):
+    write_notebook(study, "03_once.py", code=code)
+    with pytest.raises(InputError, match=rf"03_once\.py failed for all: .*{cause}"):
+        make(study)
+    assert [path.name for path in study.glob("runs/all/03_*")] == ["03_once.failed.ipynb"]
+    assert not (study / "runs/report.html").exists()
+
+
+def test_two_notebooks_cannot_write_one_file(study):
+    shutil.copy(study / "notebooks/01_each.py", study / "notebooks/04_copy.py")
+    with pytest.raises(InputError, match=r"01_each\.py and 04_copy\.py both write tables/toy/table1_given\.csv"):
+        make(study)
+
+
+def test_a_notebook_that_would_ignore_the_dates_is_refused(tmp_path):
+    write_notebook(tmp_path, "01_each.py", 'instrument = "x"')
+    with pytest.raises(InputError, match=r"01_each\.py.*must also define the dates"):
+        find_notebooks(tmp_path / "notebooks")
+
+
+def test_the_report_follows_the_papers_order(tmp_path):
+    write_summary(tmp_path)
+    made = ["audit", "table3_c", "fig5_b", "residuals", "table1_a", "text", "fig2_a", "scorecard", "headline"]
+    artefacts = [Artefact("text" if n == "text" else "table", n, "", "Toy", [], f"[{n}]") for n in made]
+    page = report_page(tmp_path, [TOY], [Executed("toy", "01_a", "A", artefacts)], "paper", [])
+    expected = ["headline", "scorecard", "fig2_a", "table1_a", "text", "fig5_b", "table3_c", "residuals", "audit"]
+    assert sorted(made, key=lambda name: page.index(f"[{name}]")) == expected
