@@ -1,0 +1,39 @@
+"""Non-parametric estimation of quadratic Hawkes processes for order book events.
+
+The names listed here are the public interface. They load on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qhlib.errors import InputError
+    from qhlib.estimation.calibration import calibrate
+    from qhlib.estimation.fit import Fit
+    from qhlib.feeds.table import from_frame, to_frame
+    from qhlib.market.day import Day
+    from qhlib.market.tape import EVENTS
+    from qhlib.study.run import open_run
+
+__all__ = ["EVENTS", "Day", "Fit", "InputError", "calibrate", "from_frame", "open_run", "to_frame"]
+
+_HOMES = {
+    "EVENTS": "market.tape",
+    "Day": "market.day",
+    "Fit": "estimation.fit",
+    "InputError": "errors",
+    "calibrate": "estimation.calibration",
+    "from_frame": "feeds.table",
+    "open_run": "study.run",
+    "to_frame": "feeds.table",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qhlib' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"qhlib.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -58,6 +58,11 @@ def leave_one_out(blocks: Sequence[A]) -> list[A]:
     return [after[0], *(head + tail for head, tail in zip(before, after[1:], strict=False)), before[-1]]
 
 
+def samples(blocks: Sequence[A]) -> list[A]:
+    """The total, followed by its leave-one-out replicates."""
+    return [total(blocks), *leave_one_out(blocks)]
+
+
 def deviations(replicates: np.ndarray) -> np.ndarray:
     """Leave-one-out estimates (first axis), centred and scaled so that each is like one draw of the sampling error."""
     return (replicates - replicates.mean(axis=0)) * np.sqrt(len(replicates) - 1)

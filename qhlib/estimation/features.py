@@ -6,25 +6,17 @@ crosses the edge of a bin, so any integral of them is an exact sum over segments
 events of type j in lag bin b. Times are int64 nanoseconds, and integrals are in seconds.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from qhlib.compiled import compiled
 
+BATCH = 2048
+
 
 def feature_count(bins: int) -> int:
     return 2 * bins + bins * (bins + 1) // 2
-
-
-def unpack(values: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Split the last axis into its linear part, its diagonal part, and its symmetric (bins, bins) part."""
-    cell = np.zeros((bins, bins), dtype=int)
-    cell[np.triu_indices(bins)] = np.arange(2 * bins, feature_count(bins))
-    return values[..., :bins], values[..., bins : 2 * bins], values[..., np.maximum(cell, cell.T)]
-
-
-def pack(linear: np.ndarray, diagonal: np.ndarray, quadratic: np.ndarray) -> np.ndarray:
-    rows, columns = np.triu_indices(linear.shape[-1])
-    return np.concatenate([linear, diagonal, quadratic[..., rows, columns]], axis=-1)
 
 
 def segments(price_times: np.ndarray, edges: np.ndarray, start: int, stop: int) -> np.ndarray:
@@ -32,6 +24,11 @@ def segments(price_times: np.ndarray, edges: np.ndarray, start: int, stop: int) 
     near = price_times[np.searchsorted(price_times, start - edges[-1]) : np.searchsorted(price_times, stop)]
     crossings = np.add.outer(edges, near).ravel()
     return np.concatenate([[start], np.sort(crossings[(crossings > start) & (crossings < stop)]), [stop]])
+
+
+def batches(cuts: np.ndarray) -> Iterator[np.ndarray]:
+    """The cuts of a few segments at a time, so that their features stay in the processor's cache."""
+    return (cuts[low : low + BATCH + 1] for low in range(0, len(cuts) - 1, BATCH))
 
 
 @compiled()

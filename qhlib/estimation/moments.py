@@ -4,7 +4,6 @@ The first `cutoff` seconds of a day serve as the past of what follows, and as no
 same, exact exposure, and every covariance is centred by averages over the same stretch of time.
 """
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +13,6 @@ from qhlib.estimation.grids import Grids, to_nanoseconds
 from qhlib.estimation.pairs import count_pairs
 from qhlib.market.day import Day
 from qhlib.resampling import Additive
-
-SEGMENTS_AT_A_TIME = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +94,7 @@ def _price_sums(
     responses, gram = np.zeros((7, size)), np.zeros((size, size))
     mixed = np.zeros((len(grids.events) * 6, size if joint else 0))
     squares = np.append(0.0, np.cumsum(changes**2))
-    all_cuts = features.segments(price_times, edges, start, stop)
-    for low, high in itertools.pairwise([*range(0, len(all_cuts) - 1, SEGMENTS_AT_A_TIME), len(all_cuts) - 1]):
-        cuts = all_cuts[low : high + 1]
+    for cuts in features.batches(features.segments(price_times, edges, start, stop)):
         values = features.price_features(cuts, price_times, changes, edges)
         responses[:6] += features.totals_by_segment(cuts, times, types).T @ values
         responses[6] += np.diff(squares[np.searchsorted(price_times, cuts, side="right")]) @ values

@@ -95,13 +95,13 @@ def _rank(times: np.ndarray, later: np.ndarray, lag: int, ranks: np.ndarray) -> 
 
     A step of a merge waits for the one before, so four quarters of `later` advance together, without branches.
     """
-    ends = [np.uint64(len(later) * q // 4) for q in range(5)]
-    k0, k1, k2, k3, e3 = ends[0], ends[1], ends[2], ends[3], ends[4]
-    e0, e1, e2 = k1, k2, k3
+    size = len(later)
+    e0, e1, e2, e3 = np.uint64(size // 4), np.uint64(size // 2), np.uint64(3 * size // 4), np.uint64(size)
+    k0, k1, k2, k3 = np.uint64(0), e0, e1, e2
     m0, m1 = _seek(times, later[k0] - lag), _seek(times, later[k1] - lag)
     m2, m3 = _seek(times, later[k2] - lag), _seek(times, later[k3] - lag)
-    while steps := min(e0 - k0, e1 - k1, e2 - k2, e3 - k3):
-        for _ in range(steps):
+    while k0 < e0 and k1 < e1 and k2 < e2 and k3 < e3:
+        for _ in range(min(e0 - k0, e1 - k1, e2 - k2, e3 - k3)):
             k0, m0 = _step(times, later, lag, ranks, k0, m0)
             k1, m1 = _step(times, later, lag, ranks, k1, m1)
             k2, m2 = _step(times, later, lag, ranks, k2, m2)
@@ -116,7 +116,7 @@ def _seek(times: np.ndarray, limit: int) -> np.uint64:
     return np.uint64(np.searchsorted(times, limit, side="right"))
 
 
-@compiled(inline="always")
+@compiled()
 def _step(
     times: np.ndarray, later: np.ndarray, lag: int, ranks: np.ndarray, k: np.uint64, m: np.uint64
 ) -> tuple[np.uint64, np.uint64]:

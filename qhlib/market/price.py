@@ -45,3 +45,11 @@ def predictor(products: np.ndarray, order: int) -> np.ndarray:
 def surprise(changes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each price change less its prediction from the changes before it."""
     return np.convolve(changes, np.append(1.0, -weights))[: len(changes)] if len(changes) else changes
+
+
+def autocorrelation(products: np.ndarray, weights: np.ndarray, lags: int) -> np.ndarray:
+    """The surprise's autocorrelation at 1 ... `lags` changes, from `lagged_products` that reach len(weights) further."""
+    taps = np.append(1.0, -weights)
+    both_ways = np.concatenate([products[len(weights) : 0 : -1], products])
+    covariance = np.correlate(both_ways, np.correlate(taps, taps, "full"))
+    return covariance[1 : lags + 1] / (covariance[0] or np.nan)

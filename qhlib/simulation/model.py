@@ -1,6 +1,6 @@
 """Kernels as sums of exponentials, the form in which Eq. 1 can be simulated exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,13 @@ class Model:
     @property
     def norms(self) -> np.ndarray:
         return self.hawkes @ (1 / self.decays)
+
+    def in_price_units(self, tick: float) -> "Model":
+        """The same model for a price that is `tick` times as large."""
+        square = tick**2
+        return replace(
+            self, linear=self.linear / tick, volatility=self.volatility / square, strength=self.strength / square
+        )
 
     def rates(self, variance: float) -> np.ndarray:
         """Mean intensities (Eq. 3a) under a martingale price whose Delta_2 is `variance`."""

@@ -2,7 +2,31 @@
 
 import numpy as np
 
+from qhlib.errors import InputError
+from qhlib.market.day import Day
+from qhlib.simulation.model import Model
+from qhlib.simulation.thinning import simulate
+
 MEMORIES = (30.0, 300.0)  # seconds, of the two factors of the log volatility
+
+
+def simulate_day(model: Model, deltas: np.ndarray, duration: float, warm_up: float, rng: np.random.Generator) -> Day:
+    """A day under an outside price with the given Delta_0 ... Delta_4. Its kurtosis sets the clustering."""
+    if not 0 < duration < np.inf:
+        raise InputError(f"duration must be a positive number of seconds, not {duration!r}")
+    rate, _, variance, _, fourth = deltas
+    times = changes = np.zeros(0)
+    if variance > 0:
+        clustering = np.sqrt(np.log(max(fourth * rate / (3 * variance**2), 1))) / 2
+        times, changes = outside_price(-warm_up, duration, 1 / rate, variance, clustering, rng)
+    path = simulate(model, duration, rng, variance, (times, changes), warm_up)
+    return Day(
+        duration=duration,
+        event_times=path.times,
+        event_types=path.types,
+        price_times=times[times >= 0],
+        price_changes=changes[times >= 0],
+    )
 
 
 def outside_price(

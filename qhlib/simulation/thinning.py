@@ -177,7 +177,9 @@ def _advance(
 
 
 @compiled(inline="always")
-def _trade(kind: int, mean: float, quotes: np.ndarray, queues: np.ndarray, book: Book, rng: np.random.Generator) -> float:
+def _trade(
+    kind: int, mean: float, quotes: np.ndarray, queues: np.ndarray, book: Book, rng: np.random.Generator
+) -> float:
     """Apply one event to the book, and return its size."""
     side, action = kind // 3, min(kind, 5 - kind)
     inward = 1.0 - 2.0 * side

@@ -1,0 +1,58 @@
+"""What a fit's data cannot pin down, in words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from qhlib.estimation.moments import Moments
+from qhlib.estimation.solution import Solution
+from qhlib.market.tape import EVENTS
+from qhlib.resampling import ENOUGH_BLOCKS
+
+FEW_EVENTS = 100
+FEW_PRICE_CHANGES = 2000
+MANY_TIES = 0.05
+POOR_CONDITION = 1e6
+WIDE = 0.1  # half an interval, for a radius or a share of a rate
+
+
+def data_caveats(moments: Moments, blocks: int, cutoff: float) -> Iterator[str]:
+    for event, count in zip(EVENTS, moments.counts, strict=True):
+        if count == 0:
+            yield f"There is no {event} event: its kernels are zero and its ratios are left empty."
+        elif count < FEW_EVENTS:
+            yield f"There are only {count:.0f} {event} events, too few for its kernels to mean much."
+    if (changes := moments.price_powers[0]) == 0:
+        yield "The price never changes: L and K are zero, and only phi is estimated."
+    elif changes < FEW_PRICE_CHANGES:
+        yield f"There are only {changes:,.0f} price changes, so L and K are poorly measured."
+    if moments.seconds < 100 * cutoff:
+        yield (
+            f"The data lasts {moments.seconds:,.0f} s, under 100 times the cut-off of {cutoff:g} s: long lags are "
+            "mostly noise, and intervals may be too narrow."
+        )
+    if moments.exposure < 0.75 * moments.seconds:
+        yield f"{1 - moments.exposure / moments.seconds:.0%} of the time is in some day's first {cutoff:g} s, and serves only as history."
+    if blocks < ENOUGH_BLOCKS / 2:
+        yield f"Intervals rest on only {blocks} blocks of data."
+    if (ties := moments.ties / moments.counts.sum()) > MANY_TIES:
+        yield f"{ties:.0%} of events share a time with the one before, and count as excited by it in the first bin."
+
+
+def fit_caveats(solution: Solution, summary: pd.DataFrame, unpinned: Sequence[str]) -> Iterator[str]:
+    if np.isinf(solution.condition):
+        yield "The equations are singular: combinations of kernel values that the data leave open are set to zero."
+    elif solution.condition > POOR_CONDITION:
+        yield f"The equations are ill-conditioned ({solution.condition:.0e}): trust sums over bins, not single bins."
+    overall = summary[(summary.event == "all") & (summary.cutoff == solution.grids.cutoff)].set_index("quantity")
+    if not overall.high["spectral_radius"] < 1:
+        yield "The spectral radius may be 1 or more, so that the model need not be stationary: read effective kernels with care."
+    for quantity in ("spectral_radius", "base_ratio", "trace_ratio", "effective_trace_ratio"):
+        if (half := overall.high[quantity] - overall.value[quantity]) > WIDE:
+            yield f"The data do not pin down {quantity}: its interval is ±{half:.2f}."
+    if unpinned and solution.variance > 0:
+        yield (
+            f"The rank-one fit for {', '.join(unpinned)} does not stand out from noise: Z, and the split between "
+            "trend and volatility, are not determined."
+        )

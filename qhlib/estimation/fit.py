@@ -1,0 +1,159 @@
+"""The result of a calibration."""
+
+import html
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from qhlib.errors import InputError
+from qhlib.estimation import caveats, goodness, methods, smoothing, storage
+from qhlib.estimation.covariances import Covariances
+from qhlib.estimation.exponentials import as_model
+from qhlib.estimation.frames import curve_frame, headline, summary_frame
+from qhlib.estimation.grids import Grids
+from qhlib.estimation.kernels import Kernels, terms_frame
+from qhlib.estimation.moments import Moments
+from qhlib.estimation.quantities import Number, mirror_parts, plain_numbers, pool
+from qhlib.estimation.solution import Solution
+from qhlib.estimation.zumbach import signal_to_noise
+from qhlib.market.day import Day
+from qhlib.market.tape import EVENTS, KINDS
+from qhlib.resampling import deviations, leave_one_out, total
+from qhlib.simulation.outside import simulate_day
+
+COVARIANCES = ("NN", "NP", "NP2", "NPP", "P2P2")
+CLEAR_OF_NOISE = 2.0  # the signal-to-noise ratio above which a rank-one fit counts as pinned down
+
+
+class Fit:
+    """Base rates, kernels and covariances, with 95% intervals. `calibrate` and `Fit.load` make one.
+
+    Frames have the columns `value`, `low` and `high`. Their `event` is one of the six types, or C, LO or MO for the
+    bid averaged with the mirror image of the ask. Intervals are computed when first asked for.
+    """
+
+    def __init__(self, blocks: Sequence[Moments], grids: Grids, method: str, label: str = "", smooth: bool = False):
+        methods.check(method)
+        self.method, self.label, self.cutoff = method, label, grids.cutoff
+        self._blocks, self._grids, self._smooth = list(blocks), grids, smooth
+        self._whole = Covariances(total(blocks), grids)
+        if not self._whole.moments.responses[:6, -1].any():
+            raise InputError(
+                f"there is no event after the first {grids.cutoff:g} s (the cut-off) of any day, which serve only as "
+                "history: give longer days, or a shorter cutoff"
+            )
+        self._raw = self._solve(self._whole)
+
+    def summary(self) -> pd.DataFrame:
+        """One number a row: quantity, method, event, cutoff, value, low, high, unit."""
+        return self._summary.copy()
+
+    def kernel(self, name: str, effective: bool = False) -> pd.DataFrame:
+        """One of phi, L, K_d, K (off the diagonal), Z and psi: bare as in Eq. 1, or effective as in Eq. 7."""
+        return self._kernels.kernel(name, effective)
+
+    def norms(self) -> pd.DataFrame:
+        """||phi||: the number of each `event` that one `source` event brings about directly."""
+        return self._kernels.norms()
+
+    def covariance(self, name: str) -> pd.DataFrame:
+        """One of the measured covariances of Eq. 2: NN, NP, NP2, NPP or P2P2."""
+        samples, (events, prices) = self._samples(), self._grids
+        if name not in COVARIANCES:
+            raise InputError(f"the covariances are {', '.join(COVARIANCES)}, not {name!r}")
+        if name == "NN":
+            return curve_frame([cov.nn for cov in samples], event=EVENTS, source=EVENTS, lag=events)
+        if name == "P2P2":
+            return curve_frame([cov.p2p2 for cov in samples], lag=prices)
+        return terms_frame([cov.n_price for cov in samples], COVARIANCES.index(name) - 1, prices)
+
+    def smoothed(self) -> "Fit":
+        """The same data with the paper's optional smoothing fits."""
+        return Fit(self._blocks, self._grids, self.method, self.label, smooth=True)
+
+    def residuals(self, day: Day, events: int = 50_000) -> pd.DataFrame:
+        """The fitted intensity integrated between events of one type: unit exponentials, if the model is right."""
+        gaps = list(goodness.residuals(self._kernels.solutions[0], day, events))
+        return pd.DataFrame({"event": np.repeat(EVENTS, list(map(len, gaps))), "residual": np.concatenate(gaps)})
+
+    def simulate(self, duration: float, seed: int = 0) -> Day:
+        """A day of the fitted model, under an outside martingale price with the data's Delta_2, gaps and kurtosis."""
+        model = as_model(self._kernels.solutions[0], self._signal_to_noise(False) > CLEAR_OF_NOISE)
+        return simulate_day(model, self._whole.deltas, duration, self.cutoff, np.random.default_rng(seed))
+
+    def pinned(self, effective: bool = False) -> dict[str, bool]:
+        """Whether the rank-one fit of each of C, LO and MO stands out from noise. If not, its Z means nothing."""
+        return dict(zip(KINDS, (self._signal_to_noise(effective) > CLEAR_OF_NOISE).tolist(), strict=True))
+
+    @property
+    def notes(self) -> list[str]:
+        """What the data cannot pin down."""
+        unpinned = [kind for kind, pinned in self.pinned(effective=True).items() if not pinned]
+        return [
+            *caveats.data_caveats(self._whole.moments, len(self._blocks), self.cutoff),
+            *(f"{self.method}: {note}" for note in caveats.fit_caveats(self._raw, self._summary, unpinned)),
+        ]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        settings = {"method": self.method, "label": self.label, "smooth": self._smooth}
+        storage.write(Path(path), self._blocks, self._grids, settings)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Fit":
+        blocks, grids, settings = storage.read(Path(path))
+        return cls(blocks, grids, **settings)
+
+    def __repr__(self) -> str:
+        events, smooth = self._whole.moments.counts.sum(), ", smoothed" * self._smooth
+        return f"Fit({self.label}{': ' * bool(self.label)}{self.method}{smooth}, {events:,.0f} events, cut-off {self.cutoff:g} s)"
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f"<p><b>{html.escape(repr(self))}</b>, with 95% intervals</p>{headline(self._summary).to_html()}<ul>{notes}</ul>"
+
+    def _solve(self, cov: Covariances) -> Solution:
+        return methods.joint(cov) if self.method == "joint" else methods.paper(cov)
+
+    def _samples(self) -> list[Covariances]:
+        """The whole, then the whole without each block in turn."""
+        rest = [moments for moments in leave_one_out(self._blocks) if moments.exposure > 0]
+        return [self._whole, *(Covariances(moments, self._grids) for moments in rest)]
+
+    @cached_property
+    def _kernels(self) -> Kernels:
+        samples = self._samples()
+        if self._smooth and self.method == "paper":
+            solutions = smoothing.smoothed_paper(samples, self._raw.precision)
+        else:
+            solutions = [self._raw, *map(self._solve, samples[1:])]
+            solutions = smoothing.smoothed_joint(solutions) if self._smooth else solutions
+        volumes = [pool(cov.moments.volumes) / np.maximum(pool(cov.moments.counts), 1) for cov in samples]
+        return Kernels(self.method, solutions, volumes)
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        plain = summary_frame("", [plain_numbers(cov) for cov in self._samples()])
+        parts = [plain, self._kernels.summary(), summary_frame(self.method, [self._diagnostics()])]
+        if self.method == "joint":
+            parts.append(summary_frame(self.method, goodness.gain_numbers(self._blocks, self._grids)))
+        return pd.concat(parts, ignore_index=True)
+
+    def _diagnostics(self) -> list[Number]:
+        numbers = [Number("condition_number", "all", self.cutoff, self._raw.condition)]
+        for kind, ratio in zip(KINDS, self._signal_to_noise(True), strict=True):
+            numbers.append(Number("trend_signal_to_noise", kind, self.cutoff, ratio))
+        whole, *rest = map(mirror_parts, self._kernels.solutions)
+        for name, (even, _) in whole.items():
+            noise = np.linalg.norm(deviations(np.array([parts[name][1] for parts in rest]))) / np.sqrt(len(rest))
+            numbers.append(
+                Number(f"{name}_asymmetry_noise", "all", self.cutoff, noise / (np.linalg.norm(even) or np.nan))
+            )
+        return numbers
+
+    def _signal_to_noise(self, effective: bool) -> np.ndarray:
+        whole, *rest = (s.terms(effective).pooled().quadratic for s in self._kernels.solutions)
+        return signal_to_noise(whole, deviations(np.array(rest)), self._raw.precision)

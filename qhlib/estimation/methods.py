@@ -1,0 +1,76 @@
+"""The two ways from covariances to kernels."""
+
+import numpy as np
+
+from qhlib.errors import InputError
+from qhlib.estimation.covariances import Covariances
+from qhlib.estimation.linear import solve_normal
+from qhlib.estimation.solution import Solution, with_offspring, without_offspring
+from qhlib.estimation.terms import Terms
+
+METHODS = ("paper", "joint")
+
+
+def check(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"method must be 'paper' or 'joint', not {method!r}")
+
+
+def paper(cov: Covariances, n_price: Terms | None = None, volatility_gram: np.ndarray | None = None) -> Solution:
+    """phi from Eq. 4 alone; then L and K from Eqs. 3c-e, and the effective kernels from Eq. 8.
+
+    Eq. 4 leaves out the covariance that price feedback causes, so phi absorbs it. Smoothed covariances, if given,
+    replace the measured ones: `volatility_gram` is Delta_4 w + the integral of chi_P2P2 over each pair of bins.
+    """
+    grids, widths = cov.grids, cov.grids.prices.widths
+    bins, (_, _, delta_2, delta_3, _) = len(widths), cov.deltas
+    n_price = cov.n_price if n_price is None else n_price
+    if volatility_gram is None:
+        volatility_gram = cov.price_gram[bins : 2 * bins, bins : 2 * bins]
+    gram = np.block(
+        [[np.diag(delta_2 * widths), np.diag(delta_3 * widths)], [np.diag(delta_3 * widths), volatility_gram]]
+    )
+
+    def invert(chi: Terms) -> Terms:
+        """Eq. 8. Eqs. 3c-e are the same, once phi * chi is taken to the left."""
+        both, _ = solve_normal(gram, np.hstack([chi.linear * widths, chi.diagonal * widths]))
+        return Terms(both[:, :bins], both[:, bins:], chi.quadratic / (2 * delta_2**2 or np.inf))
+
+    coefficients, condition = solve_normal(cov.event_gram, cov.event_responses)
+    hawkes = coefficients.reshape(6, 6, -1)
+    return Solution(
+        grids=grids,
+        rates=cov.rates,
+        variance=delta_2,
+        hawkes=hawkes,
+        bare=invert(without_offspring(n_price, hawkes, grids)),
+        effective=invert(n_price),
+        precision=np.outer(widths, widths) / np.maximum(cov.clustering, 1),
+        condition=condition,
+    )
+
+
+def joint(cov: Covariances) -> Solution:
+    """Every kernel at once, as the least-squares fit of dN on the past. It assumes nothing about the price."""
+    grids, widths = cov.grids, cov.grids.prices.widths
+    coefficients, condition = solve_normal(*normal_equations(cov))
+    events, prices = np.split(coefficients, [6 * len(grids.events)], axis=1)
+    hawkes, bare = events.reshape(6, 6, -1), Terms.unpack(prices, len(widths))
+    return Solution(
+        grids=grids,
+        rates=cov.rates,
+        variance=cov.deltas[2],
+        hawkes=hawkes,
+        bare=bare,
+        effective=with_offspring(bare, hawkes, grids),
+        precision=np.outer(widths, widths) * cov.clustering,
+        drift=Terms.unpack(cov.price_means, len(widths)),
+        condition=condition,
+    )
+
+
+def normal_equations(cov: Covariances) -> tuple[np.ndarray, np.ndarray]:
+    """Eqs. 3b-e with no term dropped: the covariances of all features with each other, and with dN / dt."""
+    mixed = cov.mixed_gram
+    gram = np.block([[cov.event_gram, mixed], [mixed.T, cov.price_gram]])
+    return gram, np.hstack([cov.event_responses, cov.price_responses[:6]])

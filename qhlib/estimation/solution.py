@@ -1,0 +1,74 @@
+"""One set of kernels, without error bars."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qhlib.estimation import integrals
+from qhlib.estimation.grids import Grids
+from qhlib.estimation.terms import Terms, symmetric, triangle
+from qhlib.estimation.zumbach import Zumbach, factorise
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The kernels of Eq. 1 (bare) and Eq. 7 (effective), with the means they are to be read against."""
+
+    grids: Grids
+    rates: np.ndarray  # Lambda, (6,)
+    variance: float  # Delta_2
+    hawkes: np.ndarray  # phi, (6, 6, B)
+    bare: Terms
+    effective: Terms
+    precision: np.ndarray  # (A, A): how well each cell of K is measured, up to a factor
+    drift: Terms | None = None  # mean price features, where the price is not taken to be a martingale
+    condition: float = np.nan
+
+    def norms(self, lag: float = np.inf) -> np.ndarray:
+        """||phi_ij||, up to `lag`."""
+        return self.hawkes @ self.grids.events.widths_below(lag)
+
+    def trace(self, effective: bool, lag: float = np.inf) -> np.ndarray:
+        """Delta_2 Tr K_i, in events a second."""
+        return self.variance * self.terms(effective).diagonal @ self.grids.prices.widths_below(lag)
+
+    def base(self, lag: float = np.inf) -> np.ndarray:
+        """alpha_0, from Eq. 3a. A price that is no martingale also adds to the mean through L and K's off-diagonal."""
+        base = self.rates - self.norms(lag) @ self.rates - self.trace(False, lag)
+        if self.drift is None:
+            return base
+        inside = self.grids.prices.widths_below(lag) / self.grids.prices.widths
+        kept = Terms(inside, 0 * inside, np.outer(inside, inside))
+        return base - self.bare.packed() @ (self.drift.packed() * kept.packed())
+
+    def terms(self, effective: bool) -> Terms:
+        return self.effective if effective else self.bare
+
+    def zumbach(self, effective: bool) -> Zumbach:
+        """Eq. 9 for C, LO and MO, with bid and ask averaged."""
+        return self._zumbach[effective]
+
+    @cached_property
+    def _zumbach(self) -> list[Zumbach]:
+        return [factorise(terms.pooled(), self.precision, self.grids.prices) for terms in (self.bare, self.effective)]
+
+
+def without_offspring(terms: Terms, hawkes: np.ndarray, grids: Grids) -> Terms:
+    """f - phi * f: the part of a response to the price that does not pass through other events."""
+    return _apply(terms, hawkes, grids, np.matmul)
+
+
+def with_offspring(terms: Terms, hawkes: np.ndarray, grids: Grids) -> Terms:
+    """The g that solves g = f + phi * g, which is f + R * f with R the resolvent of Eq. 7."""
+    return _apply(terms, hawkes, grids, np.linalg.solve)
+
+
+def _apply(terms: Terms, hawkes: np.ndarray, grids: Grids, operation: Callable[..., np.ndarray]) -> Terms:
+    def act(convolution: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return operation(np.eye(len(convolution)) - convolution, values.ravel()).reshape(values.shape)
+
+    along = integrals.convolution(hawkes, grids)
+    quadratic = act(integrals.diagonal_convolution(hawkes, grids), triangle(terms.quadratic))
+    return Terms(act(along, terms.linear), act(along, terms.diagonal), symmetric(quadratic, len(grids.prices)))

@@ -1,0 +1,55 @@
+"""Trend and volatility signals (Eqs. 10 and 11), and their lagged correlations with the spread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qhlib.resampling import Additive
+
+SIGNALS = ("trend", "volatility", "relative_trend")  # mu^2, sigma^2, and T = mu^2 / sigma^2
+
+
+@dataclass(frozen=True, eq=False)
+class LaggedSums(Additive):
+    """Sums over t, with S the spread at t and x each of SIGNALS at t + lag."""
+
+    spread: np.ndarray  # (3,): of 1, S and S^2
+    signal: np.ndarray  # (3, signals, lags): of x, x^2 and x S
+
+    def correlations(self) -> np.ndarray:
+        """(signals, lags): Cor[x(t + lag), S(t)]. NaN where either never varies."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            (_, s, ss), (x, xx, xs) = self.spread / self.spread[0], self.signal / self.spread[0]
+            variances = (ss - s**2) * (xx - x**2)
+            return np.where(variances > 0, (xs - x * s) / np.sqrt(variances), np.nan)
+
+
+def signals(
+    at: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray, trend: np.ndarray, volatility: np.ndarray
+) -> np.ndarray:
+    """(3, len(at)): SIGNALS from the price changes before each instant, with kernels Z and psi on the lag `edges`.
+
+    The magnitude of psi is used, since noise can make a bin negative and sigma^2 divides.
+    """
+    before = np.searchsorted(times, at - edges[:, None])
+    sums, squares = (-np.diff(np.append(0.0, np.cumsum(x))[before], axis=0) for x in (changes, changes**2))
+    mu_2, sigma_2 = (trend @ sums) ** 2, np.abs(volatility) @ squares
+    return np.array([mu_2, sigma_2, np.divide(mu_2, sigma_2, out=np.zeros_like(mu_2), where=sigma_2 > 0)])
+
+
+def lagged_sums(series: np.ndarray, spread: np.ndarray, reach: int, blocks: int) -> list[LaggedSums]:
+    """For lags of -`reach` to `reach` samples, in equal blocks of the samples that have all those neighbours."""
+    result = []
+    for block in np.array_split(np.arange(reach, len(spread) - reach), blocks):
+        s, sums = spread[block].astype(np.float64), np.zeros((3, len(series), 2 * reach + 1))
+        for k, x in enumerate(series[:, block[0] - reach : block[-1] + reach + 1] if len(block) else ()):
+            ones = np.ones(len(s))
+            sums[:, k] = np.correlate(x, ones), np.correlate(x**2, ones), np.correlate(x, s)
+        result.append(LaggedSums(np.array([len(s), s.sum(), s @ s]), sums))
+    return result
+
+
+def asymmetry(correlations: np.ndarray) -> np.ndarray:
+    """The mean correlation with past signals less that with future ones. Positive if the signal leads the spread."""
+    reach = correlations.shape[-1] // 2
+    return correlations[..., :reach].mean(axis=-1) - correlations[..., reach + 1 :].mean(axis=-1)

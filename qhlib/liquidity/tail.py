@@ -1,0 +1,58 @@
+"""The survival function of the spread, weighted by time, and its tail: power law or exponential?"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from qhlib.liquidity.spread import WIDTHS
+
+TAIL_SHARE = 0.25  # the tail starts at the narrowest spread that is exceeded at most this share of the time
+FEWEST_WIDTHS = 3
+
+
+class Tail(NamedTuple):
+    """Two fits of P(S > s) beyond the start of the tail: s ** -exponent, and exp(-rate s)."""
+
+    exponent: float
+    rate: float  # per tick
+    advantage: float  # log-likelihood of the power law less the exponential's, per second spent in the tail
+
+
+def survival(exact: np.ndarray, censored: np.ndarray) -> np.ndarray:
+    """P(S > WIDTHS[k]) by Kaplan and Meier's product, from the seconds in each class."""
+    wider = _wider(exact, censored)
+    return np.cumprod(np.divide(wider, wider + exact, out=np.zeros_like(exact), where=wider + exact > 0))
+
+
+def tail_range(exact: np.ndarray, censored: np.ndarray) -> tuple[int, int]:
+    """The classes at which the tail starts, and at which the widest spread was seen."""
+    start = max(int(np.argmax(survival(exact, censored) <= TAIL_SHARE)), 1)
+    return start, int(np.flatnonzero(exact + censored)[-1])
+
+
+def fit_tail(exact: np.ndarray, censored: np.ndarray, start: int) -> Tail:
+    """Maximum likelihood over the spreads wider than class `start`. NaN if they take too few values.
+
+    Seconds are far from independent, so the likelihood gives estimates only: intervals come from resampling blocks.
+    """
+    stopped, passed = exact[start + 1 :], _wider(exact, censored)[start + 1 :]
+    if np.count_nonzero(stopped) < FEWEST_WIDTHS:
+        return Tail(np.nan, np.nan, np.nan)
+
+    def fit(steps: np.ndarray) -> tuple[float, float]:
+        """A spread that reaches a class passes it with probability exp(-theta step)."""
+
+        def score(theta: float) -> float:
+            return stopped @ (steps * np.exp(-theta * steps) / -np.expm1(-theta * steps)) - passed @ steps
+
+        theta = brentq(score, 1e-12, 1e6)
+        return theta, stopped @ np.log(-np.expm1(-theta * steps)) - theta * passed @ steps
+
+    (exponent, power), (rate, exponential) = fit(np.diff(np.log(WIDTHS[start:]))), fit(np.diff(WIDTHS[start:]))
+    return Tail(exponent, rate, (power - exponential) / (stopped[0] + passed[0]))
+
+
+def _wider(exact: np.ndarray, censored: np.ndarray) -> np.ndarray:
+    """Seconds known to be beyond each class."""
+    return np.append(np.cumsum((exact + censored)[:0:-1])[::-1], 0.0)

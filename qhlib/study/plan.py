@@ -1,0 +1,110 @@
+"""The first look at every day, and the choices it settles for all of them: clock, predictor, grids and cut-off."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qhlib.errors import InputError
+from qhlib.estimation.grids import Grids, Timing, choose_grids, default_cutoff, timing
+from qhlib.liquidity.spread import best_volume_seconds
+from qhlib.market import price
+from qhlib.market.clock import SLOWEST, Clock, Profile, activity, intraday_profile
+from qhlib.market.day import Day
+from qhlib.market.tape import Tape
+from qhlib.study.checking import Inspection, inspect
+from qhlib.study.options import Analysis
+
+SHOWN_LAGS = 10  # of the price's autocorrelation
+MOST_SAMPLES = 50_000  # of the spread and the signals, in a day
+LONGEST_REACH = 300  # samples, of the lagged correlations
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A few kilobytes about one day."""
+
+    inspection: Inspection
+    levels: int
+    activity: np.ndarray
+    timing: Timing
+    price_products: np.ndarray
+    best_volume_seconds: float
+
+    @property
+    def observed(self) -> float:
+        return float(self.activity[1].sum())
+
+
+def survey(tape: Tape, sampling: str, order: int) -> Survey:
+    times, changes = price.micro_price_changes(tape, sampling)
+    return Survey(
+        inspection=inspect(tape),
+        levels=tape.levels,
+        activity=activity(tape),
+        timing=timing(tape.event_times, times),
+        price_products=price.lagged_products(changes, order + SHOWN_LAGS),
+        best_volume_seconds=best_volume_seconds(tape),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that the work on one day needs to know of the others."""
+
+    analysis: Analysis
+    grids: Grids
+    profile: Profile
+    mean_rate: float  # events a second
+    predictor: np.ndarray
+    reference_volume: float
+    step: float  # rescaled seconds between samples of the spread
+
+    @property
+    def reach(self) -> int:
+        """The longest lag of the correlations, in samples."""
+        return max(1, min(LONGEST_REACH, round(self.grids.cutoff / 2 / self.step)))
+
+    def level(self, day_activity: np.ndarray) -> float:
+        """A day's events, over those that the profile expects of the time it was observed."""
+        events, seconds = day_activity
+        return events.sum() / (self.mean_rate * self.profile.used[: len(seconds)] @ seconds)
+
+    def clock(self, tape: Tape) -> Clock:
+        pace = max(self.level(activity(tape)), SLOWEST) if self.analysis.equalise_days else 1.0
+        return self.profile.clock(tape, pace)
+
+    def day(self, tape: Tape) -> Day:
+        """Events and surprise price changes, in rescaled time."""
+        clock = self.clock(tape)
+        times, changes = price.micro_price_changes(tape, self.analysis.price_sampling)
+        return Day(
+            duration=clock.duration,
+            event_times=clock.rescaled(tape.event_times),
+            event_types=tape.event_types,
+            event_sizes=tape.event_sizes,
+            price_times=clock.rescaled(times),
+            price_changes=price.surprise(changes, self.predictor),
+        )
+
+
+def make_plan(surveys: Sequence[Survey], analysis: Analysis) -> Plan:
+    observed = [day.observed for day in surveys]
+    events = sum(day.activity[0].sum() for day in surveys)
+    cutoff = analysis.cutoff or default_cutoff(observed)
+    if events == 0 or max(observed) <= cutoff:
+        raise InputError(
+            f"there is too little to calibrate on: {events:,.0f} events, and the longest day is observed for "
+            f"{max(observed):.1f} s, where the cut-off is {cutoff:g} s. Give more data, or set a shorter cutoff "
+            "under [analysis] in the instrument file"
+        )
+    profile = intraday_profile([day.activity for day in surveys], cutoff)
+    return Plan(
+        analysis=analysis,
+        grids=choose_grids([day.timing for day in surveys], cutoff),
+        profile=profile if analysis.rescale_time else Profile(profile.measured, np.ones_like(profile.used)),
+        mean_rate=events / sum(observed),
+        predictor=price.predictor(np.sum([day.price_products for day in surveys], axis=0), analysis.predictor_order),
+        reference_volume=analysis.reference_volume or sum(day.best_volume_seconds for day in surveys) / sum(observed),
+        step=max(cutoff / 1000, 10 ** np.ceil(np.log10(np.median(observed) / MOST_SAMPLES))),
+    )

@@ -1,0 +1,205 @@
+"""One instrument over one range of dates: what a notebook opens."""
+
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qhlib.errors import InputError
+from qhlib.estimation import methods
+from qhlib.estimation.exponentials import on_bins
+from qhlib.estimation.fit import Fit
+from qhlib.estimation.grids import Grids
+from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.quantities import pool
+from qhlib.market import price
+from qhlib.market.clock import BIN
+from qhlib.market.day import Day
+from qhlib.market.tape import Tape
+from qhlib.study import checking
+from qhlib.study.cache import Cache, digest
+from qhlib.study.daily import numerical_code
+from qhlib.study.executors import Executor
+from qhlib.study.findings import Findings, find
+from qhlib.study.instruments import load_instrument
+from qhlib.study.plan import SHOWN_LAGS
+from qhlib.study.recorded import unassigned_rows
+from qhlib.study.sources import SimulatedDay, Source, days_of
+from qhlib.study.template import find_root
+
+When = dt.date | str | None
+UNEVEN_DAYS = 0.1  # standard deviation of the days' relative activity, beyond which it shows in the kernels
+
+
+def open_run(
+    name: str, start: When = None, end: When = None, *, root: Path | str | None = None, executor: Executor | None = None
+) -> "Run":
+    """An instrument of the study at `root` (by default, here), from `start` to `end`, both included.
+
+    Results are loaded from the study's cache when they are there, and computed when they are not.
+    """
+    return Run(name, _date(start), _date(end), find_root() if root is None else Path(root).resolve(), executor)
+
+
+class Run:
+    def __init__(self, name: str, start: dt.date | None, end: dt.date | None, root: Path, executor: Executor | None):
+        if start and end and start > end:
+            raise InputError(f"the start, {start}, is after the end, {end}")
+        self.root, self.instrument = root, load_instrument(root, name)
+        self.simulated = self.instrument.simulated
+        self.label = (self.instrument.title or name) + " (simulated)" * self.simulated
+        self._cache, self._executor = Cache(root), executor
+        with self._workers() as workers:
+            self._days = days_of(root, self.instrument, start, end, self._cache, workers)
+        self.dates = [day.date for day in self._days]
+        self.name = f"{name}_{start or self.dates[0]}_{end or self.dates[-1]}" if start or end else name
+        self.key = digest([day.key for day in self._days], self.instrument.analysis, self.label, numerical_code())
+
+    def __repr__(self) -> str:
+        return f"Run({self.label}, {len(self.dates)} day{'s' * (len(self.dates) > 1)}, {self.dates[0]} to {self.dates[-1]})"
+
+    def compute(self) -> None:
+        """Do all the work now, rather than when a result is first asked for."""
+        self._findings  # noqa: B018
+
+    def fit(self, method: str = "paper", smooth: bool = False) -> Fit:
+        methods.check(method)
+        return self._findings.fits[method, smooth]
+
+    def summary(self) -> pd.DataFrame:
+        """Both methods' `Fit.summary()`, with the spread's tail and correlations."""
+        return self._findings.summary.copy()
+
+    def tape(self, date: When = None) -> Tape:
+        """One day in clock time, by default the first."""
+        return self._source(date).tape()
+
+    def day(self, date: When = None) -> Day:
+        """One day as the estimator saw it: surprise price changes, in rescaled time."""
+        return self._findings.plan.day(self.tape(date))
+
+    def survival(self) -> pd.DataFrame:
+        """P(S > spread) of the effective spread in ticks, at each `multiple` of the reference volume."""
+        return self._findings.survival.copy()
+
+    def correlations(self, method: str = "paper") -> pd.DataFrame:
+        """Cor[signal(t + lag), S(t)] for the signals trend, volatility and relative_trend."""
+        methods.check(method)
+        return self._findings.correlations[method].copy()
+
+    def profile(self) -> pd.DataFrame:
+        """Activity relative to the mean in 5-minute bins: as `measured`, and as `used` to rescale time."""
+        profile = self._findings.plan.profile
+        hours = (np.arange(len(profile.used)) + 0.5) * BIN / 3600
+        return pd.DataFrame({"hours": hours, "measured": profile.measured, "used": profile.used})
+
+    def autocorrelation(self) -> pd.DataFrame:
+        """Of price changes `lag` changes apart: the `micro` price's, and the `surprise` price's."""
+        products = np.sum([day.price_products for day in self._findings.surveys], axis=0)
+        weights = {"micro": np.zeros(0), "surprise": self._findings.plan.predictor}
+        columns = {name: price.autocorrelation(products, w, SHOWN_LAGS) for name, w in weights.items()}
+        return pd.DataFrame({"lag": np.arange(1, SHOWN_LAGS + 1), **columns})
+
+    def audit(self) -> pd.DataFrame:
+        """What became of every row of the source."""
+        with self._workers() as workers:
+            left_out = {} if self.simulated else unassigned_rows(self.root, self.instrument, self._cache, workers)
+        return checking.audit_table(self._inspections, left_out)
+
+    def quality(self) -> pd.DataFrame:
+        """Ties, clock resolution, unobserved time and depth."""
+        return checking.quality_table(self._inspections)
+
+    @property
+    def grids(self) -> Grids:
+        return self._findings.plan.grids
+
+    @property
+    def levels(self) -> int:
+        """Of the book. With one, the quoted spread stands in for the effective spread."""
+        return min(day.levels for day in self._findings.surveys)
+
+    @cached_property
+    def planted(self) -> Kernels | None:
+        """The true kernels of a simulated market, with the `summary`, `kernel` and `norms` of a Fit. Else None."""
+        day = self._days[0]
+        if not isinstance(day, SimulatedDay) or self.instrument.analysis.price_sampling != "mid":
+            return None
+        settings, summary = day.market.settings, self._findings.summary
+        variance = summary.value[summary.quantity == "delta_2"].item()
+        truth = on_bins(day.market.model.in_price_units(settings.tick), variance, self.grids)
+        return Kernels("planted", [truth], [pool(np.array(settings.mean_volume)) / 2])
+
+    @property
+    def notes(self) -> list[str]:
+        """Where the paper's assumptions fail, and what the data cannot pin down."""
+        of_fits = (note for method in methods.METHODS for note in self.fit(method).notes)
+        return list(dict.fromkeys([*self._own_notes(), *checking.warnings(self._inspections), *of_fits]))
+
+    def provenance(self) -> dict[str, Any]:
+        """Inputs, settings and seeds, as plain values."""
+        plan, source = self._findings.plan, self.instrument.simulation or self.instrument.feed
+        assert source is not None
+        return {
+            "dates": [date.isoformat() for date in self.dates],
+            "inputs": self._inputs(),
+            "settings": {"source": source.model_dump(mode="json"), "analysis": plan.analysis.model_dump(mode="json")},
+            "seed": self.instrument.simulation.seed if self.instrument.simulation else None,
+            "cutoff": plan.grids.cutoff,
+            "event_edges": plan.grids.events.bounds,
+            "price_edges": plan.grids.prices.bounds,
+            "predictor": plan.predictor.tolist(),
+            "reference_volume": plan.reference_volume,
+        }
+
+    def _inputs(self) -> dict[str, str]:
+        return {}
+
+    def _own_notes(self) -> Iterator[str]:
+        plan, surveys, day = self._findings.plan, self._findings.surveys, self._days[0]
+        if isinstance(day, SimulatedDay):
+            yield (
+                "This market is simulated: it tests the method, and says nothing of real order books. An intensity "
+                f"is floored at zero {day.market.floored:.3%} of the time."
+            )
+        unevenness = np.std([plan.level(survey.activity) for survey in surveys])
+        if unevenness > UNEVEN_DAYS and not plan.analysis.equalise_days:
+            yield (
+                f"Activity varies by {unevenness:.0%} from day to day, which the kernels read as feedback at long "
+                "lags. Compare with equalise_days = true under [analysis]."
+            )
+
+    @property
+    def _inspections(self) -> list[checking.Inspection]:
+        return [day.inspection for day in self._findings.surveys]
+
+    @cached_property
+    def _findings(self) -> Findings:
+        with self._workers() as workers:
+            work = partial(find, self._days, self.instrument.analysis, self.label, self._cache, workers)
+            return self._cache.remember("runs", self.key, work)
+
+    def _workers(self) -> AbstractContextManager[Executor]:
+        return nullcontext(self._executor) if self._executor else Executor()
+
+    def _source(self, date: When) -> Source:
+        wanted = _date(date) or self.dates[0]
+        if wanted not in self.dates:
+            raise InputError(f"{wanted} is not a day of this run, which goes from {self.dates[0]} to {self.dates[-1]}")
+        return self._days[self.dates.index(wanted)]
+
+
+def _date(given: When) -> dt.date | None:
+    if isinstance(given, dt.datetime):
+        return given.date()
+    if isinstance(given, dt.date):
+        return given
+    try:
+        return dt.date.fromisoformat(given) if given else None
+    except (TypeError, ValueError):
+        raise InputError(f'{given!r} is not a date: write it as "YYYY-MM-DD"') from None

@@ -1,0 +1,58 @@
+"""The spread's survival function, tail and correlations, with intervals, as frames."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from qhlib.estimation.frames import curve_frame, summary_frame
+from qhlib.estimation.quantities import Number
+from qhlib.liquidity.signals import SIGNALS, LaggedSums, asymmetry
+from qhlib.liquidity.spread import MULTIPLES, WIDTHS, SpreadTimes
+from qhlib.liquidity.tail import fit_tail, survival, tail_range
+from qhlib.resampling import samples
+
+SUFFIXES = ("_half", "", "_double")  # of quantities, for each multiple of the reference volume
+
+
+def survival_frame(blocks: Sequence[SpreadTimes]) -> pd.DataFrame:
+    """P(S > spread), in ticks, for each `multiple` of the reference volume, up to the widest spread seen."""
+    times = samples(blocks)
+    seen = np.flatnonzero((times[0].exact + times[0].censored).any(axis=0))
+    shown = slice(max(seen[0], 1), seen[-1] + 1)
+    curves = [np.array(list(map(survival, t.exact, t.censored)))[:, shown] for t in times]
+    frame = curve_frame(curves, multiple=MULTIPLES, spread=WIDTHS[shown].tolist())
+    return frame.assign(low=frame.low.clip(lower=0), high=frame.high.clip(upper=1))
+
+
+def tail_summary(blocks: Sequence[SpreadTimes], reference_volume: float) -> pd.DataFrame:
+    times = samples(blocks)
+    ranges = list(map(tail_range, times[0].exact, times[0].censored))
+
+    def numbers(sample: SpreadTimes) -> Iterator[Number]:
+        yield Number("reference_volume", "all", np.nan, reference_volume, "volume", exact=True)
+        for suffix, exact, censored, (start, stop) in zip(SUFFIXES, sample.exact, sample.censored, ranges, strict=True):
+            tail = fit_tail(exact, censored, start)
+            for name, value, unit, fixed in (
+                ("tail_exponent", tail.exponent, "", False),
+                ("tail_from", WIDTHS[start], "ticks", True),
+                ("tail_to", WIDTHS[stop], "ticks", True),
+                ("exponential_rate", tail.rate, "1/tick", False),
+                ("power_law_advantage", tail.advantage, "log-likelihood/s", False),
+                ("censored_share", censored.sum() / ((exact + censored).sum() or np.nan), "", False),
+            ):
+                yield Number(f"spread_{name}{suffix}", "all", np.nan, value, unit, fixed)
+
+    return summary_frame("", list(map(numbers, times)))
+
+
+def correlation_frames(blocks: Sequence[LaggedSums], step: float, method: str, cutoff: float) -> list[pd.DataFrame]:
+    """Cor[signal(t + lag), S(t)], and the summary rows of its asymmetry in the lag."""
+    curves = [sums.correlations() for sums in samples(blocks)]
+    reach = curves[0].shape[1] // 2
+    numbers = [
+        [Number(f"{name}_spread_asymmetry", "all", cutoff, x) for name, x in zip(SIGNALS, asymmetry(c), strict=True)]
+        for c in curves
+    ]
+    lags = (step * np.arange(-reach, reach + 1)).tolist()
+    return [curve_frame(curves, signal=SIGNALS, lag=lags), summary_frame(method, numbers)]
