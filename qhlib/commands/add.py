@@ -1,0 +1,40 @@
+"""`qhlib add`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qhlib.errors import InputError
+
+
+@click.command()
+@click.argument("name")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option("--open", metavar="HH:MM", help="Start of the trading day. Default: what the data covers.")
+@click.option("--close", metavar="HH:MM", help="End of the trading day. Default: what the data covers.")
+@click.option(
+    "--timezone",
+    metavar="ZONE",
+    help="Of the hours, and of times with no offset. Default: UTC, or America/New_York for LOBSTER.",
+)
+@click.option("--symbol", metavar="PATTERN", help="Which contract or product to take, if the files hold several.")
+@click.option("--tick", type=float, help="The tick size. Default: detected.")
+@click.option("--column", "columns", metavar="OURS=THEIRS", multiple=True, help="Map a column, as in time=stamp.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the numbers leave it open.")
+@click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="Of epoch times. Default: detected.")
+@click.option("--time-format", metavar="FORMAT", help="Of written times, in strptime's codes. Default: detected.")
+@click.option("--force", is_flag=True, help="Replace the instrument file if it exists.")
+@click.option("--jobs", type=int, help="Worker processes. Default: one a core.")
+def add(name: str, columns: tuple[str, ...], force: bool, jobs: int | None, **settings: Any) -> None:
+    """Read files, folders or globs of market data, and write data/instruments/NAME.toml."""
+    from qhlib.study.adding import add_instrument
+    from qhlib.study.cache import Cache
+    from qhlib.study.executors import Executor
+
+    if malformed := [pair for pair in columns if "=" not in pair]:
+        raise InputError(f"--column {malformed[0]!r}: write OURS=THEIRS, as in --column time=stamp.")
+    settings["columns"] = dict(pair.split("=", 1) for pair in columns) or None
+    given = {key: value for key, value in settings.items() if value is not None}
+    with Executor(jobs) as executor:
+        click.echo("\n".join(add_instrument(Path(), name, given, Cache(Path()), executor, replace=force)))

@@ -1,0 +1,126 @@
+"""A run of rows from any table, and the checked conversion of its columns."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qhlib.errors import InputError
+
+Column = pa.ChunkedArray
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Columns under our names. Every refusal names the file, the row, the value and the remedy."""
+
+    origin: str
+    offset: int  # data rows before this batch
+    table: pa.Table
+    decimal: str | None = "."
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.table.schema.names
+
+    def fail(self, row: int, name: str, problem: str) -> NoReturn:
+        cell = self.table[name][row]
+        value = repr(str(cell)[:60]) if cell.is_valid else "empty"
+        raise InputError(f"{self.origin}, data row {self.offset + row + 1:,}: {name} is {value}, {problem}.")
+
+    def refuse(self, bad: np.ndarray, name: str, problem: str) -> None:
+        """Fail at the first row that is `bad`, if any is."""
+        if bad.any():
+            self.fail(int(bad.argmax()), name, problem)
+
+    def require(self, name: str, column: Column) -> Column:
+        if column.null_count:
+            self.refuse(column.is_null().to_numpy(), name, "but a value is needed. Mend or delete that row")
+        return column
+
+    def convert(self, name: str, column: Column, convert: Callable[[Column], Column], problem: str) -> Column:
+        """`convert(column)`, or a failure at the first row that it rejects, found by bisection."""
+        low, high = 0, len(column)
+        try:
+            return convert(column)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            while high - low > 1:
+                middle = (low + high) // 2
+                try:
+                    convert(column[low:middle])
+                    low = middle
+                except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+                    high = middle
+        self.fail(low, name, problem)
+
+    def text(self, name: str) -> Column:
+        """Trimmed text, with empty cells as nulls."""
+        column = self.convert(name, self.table[name], lambda c: c.cast(pa.string()), "which cannot be read as text")
+        column = pc.utf8_trim_whitespace(column)
+        return pc.if_else(pc.equal(column, ""), None, column)
+
+    def digits(self, name: str) -> Column:
+        """Text with thousands marks removed and a decimal point."""
+        column = pc.replace_substring_regex(self.text(name), r"(\d)[ '\x{a0}\x{202f}](\d{3})", r"\1\2")
+        column = pc.replace_substring_regex(column, r"(\d)[ '\x{a0}\x{202f}](\d{3})", r"\1\2")
+        if self.decimal is None:
+            commas = pc.match_substring(column, ",").fill_null(False).to_numpy()
+            self.refuse(commas, name, 'where the comma may mark decimals or thousands. Give --decimal "," or "."')
+            return column
+        mark = "." if self.decimal == "," else ","
+        grouped = rf"^[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+({re.escape(self.decimal)}\d*)?$"
+        column = pc.if_else(pc.match_substring_regex(column, grouped), pc.replace_substring(column, mark, ""), column)
+        stray = pc.match_substring(column, mark).fill_null(False).to_numpy()
+        self.refuse(stray, name, f"but the decimal mark is taken to be {self.decimal!r}. Mend it, or give --decimal")
+        return pc.replace_substring(column, ",", ".")
+
+    def numbers(self, name: str, *, optional: bool = False) -> np.ndarray:
+        """Finite float64 values; NaN for an empty cell if those are `optional`."""
+        column = self.table[name]
+        if pa.types.is_float32(column.type) or not _is_number(column):  # by way of text, 0.1f stays 0.1
+            column = self.digits(name)
+        problem = "which is not a number. Mend or delete that row"
+        values = self.convert(name, column, lambda c: c.cast(pa.float64(), safe=False), problem).to_numpy()
+        self.refuse(np.isinf(values) if optional else ~np.isfinite(values), name, problem)
+        return values
+
+    def sizes(self, name: str, *, optional: bool = False) -> np.ndarray:
+        values = self.numbers(name, optional=optional)
+        self.refuse(values < 0, name, "but a size cannot be negative. Mend or delete that row")
+        return values
+
+    def whole(self, name: str, kind: pa.DataType | None = None) -> Column:
+        """Whole numbers, never by way of floats, which cannot hold order ids."""
+        column = self.table[name]
+        problem = "which is not a whole number in range. Mend that row, or use the vendor's original file"
+        if not _is_number(column):
+            column = self.convert(name, self.digits(name), lambda c: c.cast(pa.decimal128(38, 0)), problem)
+        return self.require(name, self.convert(name, column, lambda c: c.cast(kind or pa.int64()), problem))
+
+    def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """A code for each row, and the distinct values it indexes, in capitals."""
+        column = self.table[name]
+        if not pa.types.is_binary(column.type):
+            column = self.text(name).cast(pa.binary())
+        coded = column.fill_null(b"").combine_chunks().dictionary_encode()
+        names = [value.decode(errors="replace") for value in coded.dictionary.to_pylist()]
+        return coded.indices.to_numpy(), [unicodedata.normalize("NFKC", name).strip().upper() for name in names]
+
+    def choice(self, name: str, meanings: Mapping[str, int]) -> np.ndarray:
+        """The meaning of each row's keyword, whatever its case."""
+        codes, names = self.labels(name)
+        known = {word.upper(): meaning for word, meaning in meanings.items()}
+        words = ", ".join(word or "empty" for word in meanings)
+        self.refuse(np.array([n not in known for n in names])[codes], name, f"but must be one of: {words}")
+        return np.array([known[n] for n in names], dtype=np.int8)[codes]
+
+
+def _is_number(column: Column) -> bool:
+    return bool(pa.types.is_integer(column.type) or pa.types.is_floating(column.type))

@@ -1,0 +1,36 @@
+"""Telling contracts apart by name: spreads from outrights, and one product's expiries from other products."""
+
+import re
+from fnmatch import fnmatchcase
+
+_SPREAD = re.compile(r"[FGHJKMNQUVXZ]\d{1,4}[-:]\w|^\w+:|\.SPD$|\.S\.[A-Z]{3}\d\d")
+_EXPIRIES = [
+    re.compile(r"(\w+?)[FGHJKMNQUVXZ]\d{1,2}"),  # ESH4
+    re.compile(r"(\w+) SI \d{8} [A-Z]{2}"),  # FESX SI 20250620 CS
+    re.compile(r"(\w+) +FM[FGHJKMNQUVXZ]\d{4}!"),  # BRN FMZ0024!
+    re.compile(r"(.+) #\d+"),  # ES.V.0 #17077
+]
+
+
+def databento_label(symbol: str, number: int) -> str:
+    """One name for one book. A continuous or parent symbol stands for several, which their ids tell apart."""
+    if not symbol:
+        return str(number)
+    return f"{symbol} #{number}" if re.search(r"\.([CNV]\.\d+|FUT)$", symbol) else symbol
+
+
+def product_of(symbol: str) -> str:
+    """What the expiries of a future have in common; any other symbol is its own product."""
+    return next((match[1] for pattern in _EXPIRIES if (match := pattern.fullmatch(symbol))), symbol)
+
+
+def reason_to_skip(symbol: str, wanted: str | None) -> str | None:
+    """Why a symbol's rows are left out, given the `symbol` setting: a contract, a product or a glob."""
+    wanted = wanted.upper() if wanted else None
+    if not symbol or symbol == wanted:
+        return None
+    if _SPREAD.search(symbol):
+        return "spread between contracts"
+    if wanted and product_of(symbol) != wanted and not fnmatchcase(symbol, wanted):
+        return "another instrument"
+    return None

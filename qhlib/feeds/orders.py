@@ -1,0 +1,225 @@
+"""Rebuilding the book from order-by-order records.
+
+The records are a table of `time`, `action`, `side`, `price`, `size` (int64), `order` and `flags`, with Databento's
+meanings.
+"""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from qhlib.compiled import compiled
+from qhlib.feeds.rows import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Fate, Flow, steady
+
+ADD, CANCEL, MODIFY, CLEAR, TRADE, FILL, NOTHING = range(7)
+EXECUTE = 7  # a TRADE and its FILL in one record, whose side is the aggressor's
+DELETE = 8  # a CANCEL of all that is left
+LAST, SNAPSHOT, BAD_BOOK = 128, 32, 4
+
+_LONGEST_EVENT = 1_000_000  # ns: after this wait an exchange event is over, whatever the flags say
+_FIELDS = ("action", "side", "price", "size", "flags")
+
+
+def settled_steps(times: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """Where both a timestamp and an exchange event end."""
+    last = flags >= LAST
+    waits = np.diff(times, append=times[-1] + _LONGEST_EVENT)
+    return (waits > 0) & (last | (waits >= _LONGEST_EVENT) | ~last.any())
+
+
+def unreliable(flags: np.ndarray) -> np.ndarray:
+    return np.where(flags & BAD_BOOK, np.int8(Fate.BAD_BOOK), np.int8(0))
+
+
+def replay(records: pa.Table, levels: int, lot: float = 1.0) -> Flow:
+    """The Flow of a day's records, whose sizes are in units of 1 / `lot`."""
+    times, notes = steady(records["time"].to_numpy())
+    fields = [records[name].to_numpy() for name in _FIELDS]
+    settled = settled_steps(times, fields[-1])
+    changes, _ = _follow_orders(*fields, *_numbered(records), settled)
+    fates, bids, asks, visible, steps, types, sizes = _classify(*fields[:4], *changes, levels)
+
+    def depth(wanted: np.ndarray) -> Depth:
+        out = np.empty((len(wanted), 4, levels))
+        _write_depth(fields[2], *changes[:5], wanted, lot, out)
+        return out[:, 0], out[:, 1], out[:, 2], out[:, 3]
+
+    if not changes[0].any():
+        notes += ("The data has no snapshot, so the book lacks the orders placed before its first row.",)
+    suspended = unreliable(fields[-1])
+    return Flow(times, bids, asks, settled, fates, steps, types, sizes / lot, depth, suspended, visible, notes=notes)
+
+
+def resting(records: pa.Table) -> pa.Table:
+    """The orders left after these records, as a snapshot that later records can follow."""
+    fields = [records[name].to_numpy() for name in _FIELDS]
+    _, (rows, sizes) = _follow_orders(*fields, *_numbered(records), np.ones(len(records), bool))
+    left = records.take(rows)
+    columns = {"time": records["time"].to_numpy().max(), "action": ADD, "size": sizes, "flags": SNAPSHOT | LAST}
+    for name, value in columns.items():
+        values = pa.array(np.broadcast_to(value, len(rows)), left[name].type)
+        left = left.set_column(left.column_names.index(name), name, values)
+    return left
+
+
+def _numbered(records: pa.Table) -> tuple[np.ndarray, int]:
+    numbers, distinct = pd.factorize(records["order"].to_numpy())
+    return numbers, len(distinct)
+
+
+@compiled()
+def _follow_orders(
+    action: np.ndarray,
+    side: np.ndarray,
+    price: np.ndarray,
+    size: np.ndarray,
+    flags: np.ndarray,
+    order: np.ndarray,
+    n_orders: int,
+    settled: np.ndarray,
+) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, np.ndarray]]:
+    """What each record does to the book, and the orders that remain (the record that placed each, and its size).
+
+    A record may `clear` the book, takes `removed` from the level (`book_side`, `old_price`), of which `filled` was
+    traded in the same exchange event, and puts `added` at its own price. `fates` marks those that are no order flow.
+    """
+    n = len(action)
+    clear, book_side, fates = np.zeros(n, np.bool_), side.copy(), np.zeros(n, np.int8)
+    old_price, removed, added, filled = (
+        price.copy(),
+        np.zeros(n, np.int64),
+        np.zeros(n, np.int64),
+        np.zeros(n, np.int64),
+    )
+    placed, left = np.full(n_orders, -1, np.int64), np.zeros(n_orders, np.int64)
+    owed, owed_in = np.zeros(n_orders, np.int64), np.full(n_orders, -1, np.int64)
+    cleared_at = event = 0
+    for k in range(n):
+        o, snapshot = order[k], flags[k] & SNAPSHOT
+        if action[k] == CLEAR or (snapshot and (k == 0 or not flags[k - 1] & SNAPSHOT)):
+            clear[k], cleared_at = True, k
+        known = placed[o] >= cleared_at and left[o] > 0
+        fill = owed[o] if owed_in[o] == event else 0
+        if action[k] == FILL or action[k] == EXECUTE:
+            owed[o], owed_in[o] = fill + size[k], event
+        elif action[k] <= MODIFY or action[k] == DELETE:
+            leaves = action[k] == CANCEL or action[k] == DELETE
+            if known:
+                book_side[k], old_price[k] = side[placed[o]], price[placed[o]]
+                removed[k] = min(size[k], left[o]) if action[k] == CANCEL else left[o]
+                filled[k] = min(fill, removed[k])
+                owed[o], left[o] = fill - filled[k], left[o] - removed[k]
+            elif action[k] != ADD:
+                fates[k] = Fate.FILL.value if fill else Fate.UNKNOWN_ORDER.value
+            if not leaves and side[k] != NO_SIDE and side[k] == book_side[k] and not np.isnan(price[k]):
+                placed[o], left[o], added[k] = k, size[k], size[k]
+        if snapshot or clear[k]:
+            fates[k] = Fate.SNAPSHOT.value
+        event += settled[k]
+    remain = np.flatnonzero((placed >= cleared_at) & (left > 0))
+    return (clear, book_side, old_price, removed, added, filled, fates), (placed[remain], left[remain])
+
+
+@compiled(inline="always")
+def _change(keys: np.ndarray, queues: np.ndarray, counts: np.ndarray, side: int, price: float, amount: int) -> int:
+    """Add `amount` to a level and return its rank from the best. Levels are sorted by key, with the best last."""
+    key, top = -price if side == ASK else price, counts[side]
+    at = top
+    while at > 0 and keys[side, at - 1] > key:
+        at -= 1
+    rank = top - at
+    if at > 0 and keys[side, at - 1] == key:
+        queues[side, at - 1] += amount
+        if queues[side, at - 1] == 0:
+            for j in range(at, top):
+                keys[side, j - 1], queues[side, j - 1] = keys[side, j], queues[side, j]
+            counts[side] -= 1
+    else:
+        for j in range(top, at, -1):
+            keys[side, j], queues[side, j] = keys[side, j - 1], queues[side, j - 1]
+        keys[side, at], queues[side, at] = key, amount
+        counts[side] += 1
+    return rank
+
+
+@compiled()
+def _classify(
+    action: np.ndarray,
+    side: np.ndarray,
+    price: np.ndarray,
+    size: np.ndarray,
+    clear: np.ndarray,
+    book_side: np.ndarray,
+    old_price: np.ndarray,
+    removed: np.ndarray,
+    added: np.ndarray,
+    filled: np.ndarray,
+    fates: np.ndarray,
+    levels: int,
+) -> tuple[np.ndarray, ...]:
+    """Each record against the best quotes just before it."""
+    n = len(action)
+    keys, queues, counts = np.empty((2, n + 1)), np.empty((2, n + 1), np.int64), np.zeros(2, np.int64)
+    bids, asks, visible = np.empty(n), np.empty(n), clear.copy()
+    steps, types, sizes = np.empty(2 * n, np.int64), np.empty(2 * n, np.int8), np.empty(2 * n)
+    count = 0
+    for k in range(n):
+        if clear[k]:
+            counts[:] = 0
+        s, before, fate = book_side[k], count, Fate.BOOK_ONLY.value
+        if removed[k] or added[k]:
+            sign = -1.0 if s == ASK else 1.0
+            best = keys[s, counts[s] - 1] if counts[s] else -np.inf
+            withdrawn, offered = removed[k] - filled[k], added[k]
+            if old_price[k] == price[k]:
+                withdrawn, offered = max(withdrawn - offered, 0), max(offered - withdrawn, 0)
+            for event, amount, at in ((C_B, withdrawn, old_price[k]), (LO_B, offered, price[k])):
+                if amount and sign * at >= best and not fates[k]:
+                    steps[count], types[count], sizes[count] = k, 5 - event if s == ASK else event, amount
+                    count += 1
+            fate = Fate.FILL.value if filled[k] else Fate.DEEP.value if withdrawn or offered else fate
+            for amount, at in ((added[k], price[k]), (-removed[k], old_price[k])):
+                if amount:
+                    visible[k] |= _change(keys, queues, counts, s, at, amount) < levels
+        elif action[k] == FILL:
+            fate = Fate.FILL.value
+        elif action[k] == TRADE or action[k] == EXECUTE:
+            fate = Fate.NO_AGGRESSOR.value if side[k] == NO_SIDE else Fate.ZERO_SIZE.value
+            if side[k] != NO_SIDE and size[k] and not fates[k]:
+                steps[count], types[count], sizes[count] = k, 5 - MO_B if side[k] == BID else MO_B, size[k]
+                count += 1
+        if not fates[k] and count == before:
+            fates[k] = fate
+        bids[k] = keys[BID, counts[BID] - 1] if counts[BID] else np.nan
+        asks[k] = -keys[ASK, counts[ASK] - 1] if counts[ASK] else np.nan
+    return fates, bids, asks, visible, steps[:count], types[:count], sizes[:count]
+
+
+@compiled()
+def _write_depth(
+    price: np.ndarray,
+    clear: np.ndarray,
+    book_side: np.ndarray,
+    old_price: np.ndarray,
+    removed: np.ndarray,
+    added: np.ndarray,
+    wanted: np.ndarray,
+    lot: float,
+    out: np.ndarray,
+) -> None:
+    """Replay the levels once more, and write the book after each of the `wanted` records."""
+    keys, queues = np.empty((2, len(price) + 1)), np.empty((2, len(price) + 1), np.int64)
+    counts, done = np.zeros(2, np.int64), 0
+    for row, last in enumerate(wanted):
+        for k in range(done, last + 1):
+            if clear[k]:
+                counts[:] = 0
+            for amount, at in ((added[k], price[k]), (-removed[k], old_price[k])):
+                if amount:
+                    _change(keys, queues, counts, book_side[k], at, amount)
+        done = last + 1
+        for s in range(2):
+            for level in range(out.shape[2]):
+                j = counts[s] - 1 - level
+                out[row, 2 * s, level] = (1 - 2 * s) * keys[s, j] if j >= 0 else np.nan
+                out[row, 2 * s + 1, level] = queues[s, j] / lot if j >= 0 else 0.0

@@ -1,0 +1,116 @@
+"""What every format hands on: chunks of rows as a file is read, and a Flow once a day of them is classified."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import pyarrow as pa
+
+BID, ASK, NO_SIDE = 0, 1, 2
+C_B, LO_B, MO_B = 0, 1, 2  # on the ask, type i becomes 5 - i
+
+Depth = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""Bid prices, bid sizes, ask prices and ask sizes, each (rows, levels)."""
+
+
+class Fate(IntEnum):
+    """What became of a row. From SNAPSHOT on, the fate stands whatever the hour and the state of the book."""
+
+    EVENT = 0
+    MERGED = 1
+    FILL = 2
+    DEEP = 3
+    BOOK_ONLY = 4
+    HIDDEN = 5
+    AUCTION = 6
+    NO_AGGRESSOR = 7
+    UNKNOWN_ORDER = 8
+    NEVER_RESTED = 9
+    ZERO_SIZE = 10
+    OUTSIDE = 11
+    NO_BOOK = 12
+    CROSSED = 13
+    GAP = 14
+    HALT = 15
+    BAD_BOOK = 16
+    UNCOVERED = 17
+    WIPE = 18
+    SNAPSHOT = 19
+    OTHER_VENUE = 20
+    NOT_A_ROW = 21  # a step of our own making, which the audit does not count
+
+
+REASONS = {
+    Fate.EVENT: "event at the best quotes",
+    Fate.MERGED: "further execution of the same market order",
+    Fate.FILL: "fill, or removal of filled volume",
+    Fate.DEEP: "away from the best quotes",
+    Fate.BOOK_ONLY: "book update with no event",
+    Fate.HIDDEN: "hidden execution",
+    Fate.AUCTION: "auction",
+    Fate.NO_AGGRESSOR: "trade with no aggressor (hidden or auction)",
+    Fate.UNKNOWN_ORDER: "order not in the book",
+    Fate.NEVER_RESTED: "order that never rested in the book",
+    Fate.ZERO_SIZE: "size of zero",
+    Fate.OUTSIDE: "outside trading hours",
+    Fate.NO_BOOK: "no two-sided book",
+    Fate.CROSSED: "crossed or locked book",
+    Fate.GAP: "gap in the data",
+    Fate.HALT: "trading halt",
+    Fate.BAD_BOOK: "book flagged as unreliable",
+    Fate.UNCOVERED: "quotes and trades do not overlap",
+    Fate.WIPE: "whole book deleted",
+    Fate.SNAPSHOT: "snapshot or reset",
+    Fate.OTHER_VENUE: "another venue",
+}
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive rows of a source.
+
+    `rows` has the format's own columns and `time`, in epoch nanoseconds. If it has `received`, the file is ordered
+    by that instead.
+    """
+
+    rows: pa.Table
+    traded: np.ndarray  # (n,) volume that each row trades
+    symbols: tuple[np.ndarray, list[str]] | None = None  # a code for each row, and the names they index
+    resets: np.ndarray | None = None  # (n,) bool, in order-by-order formats: the book is sent afresh
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One contract's day as n steps, before hours, gaps and the state of the book are taken into account."""
+
+    times: np.ndarray  # (n,) int64 epoch nanoseconds, never decreasing
+    bids: np.ndarray  # (n,) best prices after each step; NaN for an empty side
+    asks: np.ndarray
+    settled: np.ndarray  # (n,) bool: the last step of an exchange event
+    fates: np.ndarray  # (n,) int8
+    event_steps: np.ndarray  # (k,) int64, never decreasing
+    event_types: np.ndarray  # (k,) int8
+    event_sizes: np.ndarray  # (k,) float64
+    depth: Callable[[np.ndarray], Depth]  # the book after the given steps
+    suspended: np.ndarray | None = None  # (n,) int8: the Fate that makes the book invalid after a step, or 0
+    visible: np.ndarray | None = None  # (n,) bool: the step changes a level that is kept
+    given: bool = False  # events need no earlier book to be classified
+    set_aside: np.ndarray | None = None  # the fates of rows that are not among the steps
+    notes: tuple[str, ...] = ()
+
+
+def steady(times: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Times held still wherever they step back, since file order rules, and a note of it."""
+    if not (times[1:] < times[:-1]).any():
+        return times, ()
+    held = np.maximum.accumulate(times)
+    late = held - times
+    return held, (
+        f"Repair: {np.count_nonzero(late):,} rows are stamped up to {late.max() / 1e9:.3g} s before an earlier row, "
+        "and take its time.",
+    )
+
+
+def last_of_timestamp(times: np.ndarray) -> np.ndarray:
+    return np.append(times[1:] != times[:-1], True)

@@ -1,0 +1,146 @@
+"""From a researcher's files to an instrument file: detect what can be detected, and say what was found."""
+
+import datetime as dt
+import math
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import tomlkit
+from pydantic import ValidationError
+
+from qhlib.atomic import write_text
+from qhlib.errors import InputError
+from qhlib.feeds import lobster
+from qhlib.feeds.formats import LOBSTER, Source, sources_of
+from qhlib.feeds.hours import DAY_MINUTES, covered_hours
+from qhlib.feeds.parts import Skipped, by_symbol, clock_of
+from qhlib.feeds.settings import Feed
+from qhlib.feeds.timestamps import SECOND
+from qhlib.study.cache import Cache
+from qhlib.study.executors import Executor
+from qhlib.study.instruments import FORMAT_VERSION, Instrument, explain, instrument_path
+from qhlib.study.recorded import Survey, files_of, survey
+
+_SOURCES_FOR_HOURS = 8
+_COMMENTS = {
+    "files": "paths, folders or globs, from the study's folder",
+    "timezone": "of the hours, and of times that have no offset",
+    "close": "a day that crosses midnight takes the date of its close",
+}
+
+
+def add_instrument(
+    root: Path, name: str, given: dict[str, Any], cache: Cache, executor: Executor, *, replace: bool = False
+) -> list[str]:
+    """Read every file with the `given` [feed] settings, write the instrument file, and return what was found."""
+    path = instrument_path(root, name)
+    if path.exists() and not replace:
+        raise InputError(f"{path} exists already. Edit it, choose another name, or give --force to replace it.")
+    feed = _feed(given | {"files": [_portable(root, pattern) for pattern in given["files"]]})
+    sources, bookless = sources_of(files_of(root, feed), feed)
+    if "timezone" not in given and sources[0].format == LOBSTER:
+        feed = feed.model_copy(update={"timezone": lobster.TIMEZONE})
+    if not {"open", "close"} <= set(given):
+        covered = dict(zip(("open", "close"), _hours(sources, feed, executor), strict=True))
+        feed = feed.model_copy(update={key: value for key, value in covered.items() if key not in given})
+    found = survey(root, Instrument(name=name, feed=feed), cache, executor)
+    ticks = [outline.tick for outline in found.outlines]
+    feed = feed.model_copy(update={"tick": feed.tick or Counter(ticks).most_common(1)[0][0]})
+    write_text(path, _document(feed, sources[0].format, given))
+    return [
+        *_findings(sources, feed, found, given),
+        *(f"Left out: {source}, whose {source.format} records hold no book." for source in bookless),
+        *_doubts(feed, found, given),
+        f"Wrote {path}. Next: `qhlib check {name}`, then `qhlib paper {name}`.",
+    ]
+
+
+def _feed(settings: dict[str, Any]) -> Feed:
+    try:
+        return Feed.model_validate(settings)
+    except ValidationError as error:
+        raise InputError(f"{explain(error, prefix='--')}.") from None
+
+
+def _portable(root: Path, pattern: str) -> str:
+    """Relative to the study where it lies inside, so that the study can be moved."""
+    base = Path(root).absolute()
+    path = base / Path(pattern).expanduser()
+    return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
+
+
+def _hours(sources: list[Source], feed: Feed, executor: Executor) -> tuple[str, str]:
+    """The hours that the data covers, from a sample of the files if each holds a day or more."""
+    books = [source for source in sources if not source.trades]
+    sample = sorted({*books[:: math.ceil(len(books) / _SOURCES_FOR_HOURS)], *books[:2], *books[-2:]}, key=books.index)
+    seen = list(executor.map(partial(_minutes, feed=feed), sample, "finding the hours"))
+    if len({day for _, _, days in seen for day in days}) < len(sample) / 2:
+        rest = [source for source in books if source not in sample]
+        seen += executor.map(partial(_minutes, feed=feed), rest, "finding the hours")
+    quoted, traded = (np.any([each[k] for each in seen], axis=0) for k in (0, 1))
+    return covered_hours(quoted, traded) if quoted.any() else (feed.open, feed.close)
+
+
+def _minutes(source: Source, feed: Feed) -> tuple[np.ndarray, np.ndarray, set[int]]:
+    """Which minutes of the local day have order flow, which have trades, and on which days."""
+    marks, days = np.zeros((2, DAY_MINUTES), bool), set()
+    for chunk in source.read(feed):
+        flowing = np.ones(len(chunk.rows), bool) if chunk.resets is None else ~chunk.resets
+        for _, chosen in by_symbol(chunk, feed, Skipped()):
+            minutes = (clock_of(chunk)[chosen]) // (60 * SECOND)
+            for mark, mask in zip(marks, (flowing[chosen], chunk.traded[chosen] > 0), strict=True):
+                distinct = pd.unique(minutes[mask])
+                local = pd.to_datetime(distinct * 60, unit="s", utc=True).tz_convert(feed.timezone)
+                mark[local.hour * 60 + local.minute] = True
+                days.update((distinct // DAY_MINUTES).tolist())
+    return marks[0], marks[1], days
+
+
+def _findings(sources: list[Source], feed: Feed, found: Survey, given: dict[str, Any]) -> list[str]:
+    days, outlines = found.days, found.outlines
+    symbols = list(dict.fromkeys(piece.part.symbol for day in days for piece in day.plan.pieces if piece.part.symbol))
+    rows = sum(found.unassigned.values()) + sum(sum(outline.audit.values()) for outline in outlines)
+    detected = (
+        "" if {"open", "close"} <= set(given) else " (what the data covers; set with --open, --close, --timezone)"
+    )
+    facts = {
+        "Format": f"{sources[0].format}, {sum(len(source.files) for source in sources)} file(s)",
+        "Symbol": ", ".join(symbols),
+        "Days": f"{len(days)}, from {days[0].date} to {days[-1].date}",
+        "Hours": f"{feed.open} to {feed.close} {feed.timezone}{detected}",
+        "Tick": f"{feed.tick:.10g}",
+        "Levels": f"{min(outline.levels for outline in outlines)}",
+        "Events": f"{sum(outline.events for outline in outlines):,} at the best quotes, from {rows:,} rows",
+    }
+    return [f"{label + ':':8}{fact}" for label, fact in facts.items() if fact]
+
+
+def _doubts(feed: Feed, found: Survey, given: dict[str, Any]) -> list[str]:
+    doubts = []
+    if len(ticks := {outline.tick for outline in found.outlines}) > 1 and "tick" not in given:
+        doubts.append(f"The days show ticks from {min(ticks):g} to {max(ticks):g}; the commonest is used. See --tick.")
+    noons = [dt.datetime.combine(day.date, dt.time(12)) for day in found.days]
+    shifts = any(len({ZoneInfo(z).utcoffset(t) for t in noons}) > 1 for z in ("Europe/Berlin", "America/New_York"))
+    if shifts and feed.timezone == "UTC" and "timezone" not in given and (feed.open, feed.close) != ("00:00", "24:00"):
+        doubts.append(
+            "These dates span a change of daylight saving. If the exchange follows it, its hours move in UTC: add the "
+            "files again with --force and its --timezone, such as Europe/Berlin or America/Chicago."
+        )
+    return doubts
+
+
+def _document(feed: Feed, format_name: str, given: dict[str, Any]) -> str:
+    table = tomlkit.table()
+    for key, value in feed.model_dump(mode="json").items():
+        if key in {"files", "timezone", "open", "close", "tick", *given}:
+            table[key] = tomlkit.item(value).multiline(len(value) > 1) if key == "files" else value
+            if key in _COMMENTS:
+                table.item(key).comment(_COMMENTS[key])
+    heading = f"# Written by `qhlib add` from files in the format: {format_name}. docs/formats.md lists the settings.\n"
+    footing = "\n[analysis]\n# cutoff = 100  # the longest lag, in seconds; by default, what the data supports\n"
+    return heading + tomlkit.dumps({"format_version": FORMAT_VERSION, "feed": table}) + footing

@@ -1,0 +1,111 @@
+"""Instrument files: `data/instruments/NAME.toml`."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import ValidationError, model_validator
+
+from qhlib.errors import InputError
+from qhlib.feeds.files import File
+from qhlib.feeds.settings import Feed
+from qhlib.feeds.text import lines
+from qhlib.settings import Settings
+from qhlib.simulation.settings import SimulationSettings
+from qhlib.study.options import Analysis
+
+FORMAT_VERSION = 1
+
+_NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9._-]{0,62}[A-Za-z0-9])?")
+_RESERVED = re.compile(r"all|(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # ours, and Windows's devices
+
+
+class Instrument(Settings):
+    """A market to study: recorded (`feed`) or simulated (`simulation`)."""
+
+    name: str
+    title: str = ""  # the name, unless the file gives one
+    default: bool = True  # part of a bare `qhlib paper`
+    published: Literal["eurostoxx", "bund"] | None = None  # the paper's contract to compare with
+    feed: Feed | None = None
+    simulation: SimulationSettings | None = None
+    analysis: Analysis = Analysis()
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.feed is None) == (self.simulation is None):
+            raise ValueError("exactly one of the tables [feed] and [simulation] is needed")
+        if self.feed and bool(self.feed.files) == bool(self.feed.wheel):
+            raise ValueError("[feed] needs either `files` or `wheel`")
+        return self
+
+    @property
+    def simulated(self) -> bool:
+        return self.simulation is not None
+
+
+def instrument_path(root: Path, name: str) -> Path:
+    """Where an instrument's file is, for a name that is safe as a folder's."""
+    if _RESERVED.fullmatch(name):
+        raise InputError(f"The name {name!r} is reserved. Choose another.")
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r} cannot name an instrument. Use up to 64 letters and digits, with '-', '_' or '.' between them."
+        )
+    return _folder(root) / f"{name}.toml"
+
+
+def load_instrument(root: Path, name: str) -> Instrument:
+    path = instrument_path(root, name)
+    if not path.is_file():
+        names = ", ".join(each.stem for each in _files(root))
+        there = f"There are: {names}." if names else "There are none; `qhlib init .` brings the default ones."
+        raise InputError(f"No instrument {name!r} in {path.parent}. {there} Add one with `qhlib add {name} FILE...`.")
+    settings = _read(path)
+    version = settings.pop("format_version", None)
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: its first setting must be `format_version = {FORMAT_VERSION}`.")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: format_version is {version}, and this qhlib reads {FORMAT_VERSION}. Upgrade qhlib.")
+    if "name" in settings:
+        raise InputError(f"{path}: the file's own name names the instrument. Remove `name`, or call it `title`.")
+    try:
+        return Instrument.model_validate({"name": name, "title": name} | settings)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}.") from None
+
+
+def instrument_names(root: Path) -> list[str]:
+    """The instruments of a bare `qhlib paper`."""
+    return [path.stem for path in _files(root) if _read(path).get("default", True) is not False]
+
+
+def explain(error: ValidationError, prefix: str = "") -> str:
+    """Each setting at fault, and why."""
+
+    def one(problem: Mapping[str, Any]) -> str:
+        where, why = ".".join(map(str, problem["loc"])), problem["msg"].removeprefix("Value error, ")
+        return f"{prefix}{where}: {why}" if where else why
+
+    return "; ".join(map(one, error.errors()))
+
+
+def _folder(root: Path) -> Path:
+    return Path(root) / "data" / "instruments"
+
+
+def _files(root: Path) -> list[Path]:
+    return sorted(_folder(root).glob("[!.]*.toml"), key=lambda path: path.stem)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads("\n".join(line.decode() for line in b"".join(lines(File(path))).splitlines()))
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not in UTF-8. Save it again in that encoding.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text and times go in quotes, and Windows paths in single quotes."
+        ) from None

@@ -1,0 +1,194 @@
+"""The days of a recorded instrument, through the cache.
+
+Each file is read once, and its rows are kept by contract and day. A Tape is built from those when it is asked for:
+with ten levels it is several times their size, and no quicker to load than to build.
+"""
+
+import datetime as dt
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+
+import pyarrow as pa
+
+from qhlib.errors import InputError
+from qhlib.feeds.days import Piece, Plan, build, carry, plan_days
+from qhlib.feeds.files import File, find_files
+from qhlib.feeds.formats import Source, sources_of
+from qhlib.feeds.parts import Part, Skipped, split
+from qhlib.feeds.settings import Feed
+from qhlib.market.tape import Tape
+from qhlib.study.cache import Cache, code_digest, digest
+from qhlib.study.executors import Executor
+from qhlib.study.instruments import Instrument
+from qhlib.study.sample import wheel_files
+
+
+@dataclass(frozen=True)
+class RecordedDay:
+    """A handle on one day. `key` changes whenever its input bytes, the settings or the code do."""
+
+    plan: Plan
+    feed: Feed
+    cache: Cache
+
+    @property
+    def date(self) -> dt.date:
+        return self.plan.date
+
+    @property
+    def key(self) -> str:
+        return digest(self.rows_key, self.plan.notes, self.feed.tick)
+
+    @property
+    def rows_key(self) -> str:
+        days = (*self.plan.earlier, self.plan.pieces)
+        return digest([[piece.key for piece in day] for day in days], self.feed.max_gap)
+
+    def tape(self) -> Tape:
+        return build(self.plan, self.feed, self._rows, self._carried())
+
+    def _rows(self, piece: Piece) -> pa.Table:
+        try:
+            packed = self.cache.get("rows", piece.key)
+        except KeyError:
+            _read(piece.source, self.feed, self.cache, _source_key(piece.source, self.feed, self.cache))
+            if not self.cache.has("rows", piece.key):
+                raise InputError(f"{piece.source} changed while it was being used. Run the command again.") from None
+            packed = self.cache.get("rows", piece.key)
+        return pa.ipc.open_stream(packed).read_all()
+
+    def _carried(self) -> pa.Table | None:
+        """The orders resting at the day's start, rolled forward from the latest day for which they are known."""
+        days = self.plan.earlier
+        keys = list(accumulate(days, lambda key, day: digest(key, [piece.key for piece in day]), initial=""))[1:]
+        known = next((k for k in reversed(range(len(days))) if self.cache.has("resting", keys[k])), 0)
+        carried = None
+        for day, key in zip(days[known:], keys[known:], strict=True):
+            carried = self.cache.remember("resting", key, partial(carry, day, self._rows, carried))
+        return carried
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What is known of a day without building it again."""
+
+    observed: float
+    tick: float
+    levels: int
+    events: int
+    audit: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The days that have a valid book, and the rows that are in none of them."""
+
+    days: list[RecordedDay]
+    outlines: list[Outline]
+    unassigned: dict[str, int]
+    skipped_symbols: list[str]
+
+
+def recorded_days(
+    root: Path, instrument: Instrument, start: dt.date | None, end: dt.date | None, cache: Cache, executor: Executor
+) -> list[RecordedDay]:
+    """The days from `start` to `end`, both included, in order."""
+    days = survey(root, instrument, cache, executor, start, end).days
+    if not days:
+        dates = [day.date for day in survey(root, instrument, cache, executor).days]
+        listed = ", ".join(map(str, dates)) if len(dates) <= 8 else f"{len(dates)} days from {dates[0]} to {dates[-1]}"
+        raise InputError(
+            f"{instrument.name} has no day from {start or 'its start'} to {end or 'its end'}. It has {listed}."
+        )
+    return days
+
+
+def unassigned_rows(root: Path, instrument: Instrument, cache: Cache, executor: Executor) -> dict[str, int]:
+    """The rows that belong to no Tape, by reason. With the Tapes' audits, they account for every row."""
+    return survey(root, instrument, cache, executor).unassigned if instrument.feed else {}
+
+
+def files_of(root: Path, feed: Feed) -> list[File]:
+    root = Path(root).absolute()
+    return wheel_files(root, feed.wheel) if feed.wheel else find_files(root, feed.files)
+
+
+def survey(
+    root: Path,
+    instrument: Instrument,
+    cache: Cache,
+    executor: Executor,
+    start: dt.date | None = None,
+    end: dt.date | None = None,
+) -> Survey:
+    """Read whatever has not been read yet. Without dates, finding no day at all is an error."""
+    feed = instrument.feed
+    assert feed is not None
+    sources, _ = sources_of(files_of(root, feed), feed)
+    pieces: list[Piece] = []
+    skipped = Skipped()
+    contents = executor.map(partial(_contents, feed=feed, cache=cache), sources, f"{instrument.name}: reading files")
+    for source, (key, parts, others) in zip(sources, contents, strict=True):
+        pieces += [Piece(source, part, _part_key(key, part)) for part in parts]
+        skipped.rows.update(others.rows)
+        skipped.symbols.update(others.symbols)
+    plans, unassigned = plan_days(pieces, feed)
+    unassigned += skipped.rows
+    days = [RecordedDay(plan, feed, cache) for plan in plans if (start or plan.date) <= plan.date <= (end or plan.date)]
+    new = [day for day in days if not cache.has("outlines", day.rows_key)]
+    list(executor.map(_outline, new, f"{instrument.name}: rebuilding books"))
+    outlined = [(day, _outline(day)) for day in days]
+    for _, outline in outlined:
+        unassigned.update({} if outline.observed else outline.audit)
+    valid = [(day, outline) for day, outline in outlined if outline.observed]
+    if not valid and not (start or end):
+        raise _no_day(sources[0], feed, pieces, unassigned, skipped)
+    return Survey([day for day, _ in valid], [o for _, o in valid], dict(unassigned), sorted(skipped.symbols))
+
+
+def _no_day(source: Source, feed: Feed, pieces: list[Piece], unassigned: Counter[str], skipped: Skipped) -> InputError:
+    if not pieces:
+        names = ", ".join(map(repr, sorted(skipped.symbols)[:10]))
+        return InputError(f"{source}: no outright contract matches; the symbols are {names}. Name one with --symbol.")
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in unassigned.most_common())
+    return InputError(
+        f"{source}: no stretch of time has a valid two-sided book from {feed.open} to {feed.close} {feed.timezone}. "
+        f"The rows are: {reasons}. Check --open, --close and --timezone, or get more data."
+    )
+
+
+def _source_key(source: Source, feed: Feed, cache: Cache) -> str:
+    contents = [(file.member or file.name, cache.file_digest(file.path)) for file in source.files]
+    settings = feed.model_dump(exclude={"files", "wheel", "tick", "max_gap"})
+    return digest(contents, settings, code_digest("feeds", "market/tape.py", "study/recorded.py"))
+
+
+def _part_key(source_key: str, part: Part) -> str:
+    return digest(source_key, part.symbol, part.date)
+
+
+def _contents(source: Source, feed: Feed, cache: Cache) -> tuple[str, list[Part], Skipped]:
+    key = _source_key(source, feed, cache)
+    return key, *cache.remember("contents", key, lambda: _read(source, feed, cache, key))
+
+
+def _read(source: Source, feed: Feed, cache: Cache, key: str) -> tuple[list[Part], Skipped]:
+    parts, skipped = [], Skipped()
+    for part, rows in split(str(source), source.read(feed), feed, skipped):
+        packed = pa.BufferOutputStream()  # unlike a pickle, this leaves out what a slice does not cover
+        with pa.ipc.new_stream(packed, rows.schema) as writer:
+            writer.write_table(rows)
+        cache.put("rows", _part_key(key, part), packed.getvalue())
+        parts.append(part)
+    return parts, skipped
+
+
+def _outline(day: RecordedDay) -> Outline:
+    def compute() -> Outline:
+        tape = RecordedDay(day.plan, day.feed.model_copy(update={"tick": None}), day.cache).tape()
+        return Outline(tape.observed, tape.tick, tape.levels, len(tape.event_times), tape.audit)
+
+    return day.cache.remember("outlines", day.rows_key, compute)
