@@ -33,7 +33,8 @@ def data_caveats(moments: Moments, blocks: int, cutoff: float) -> Iterator[str]:
             "mostly noise, and intervals may be too narrow."
         )
     if moments.exposure < 0.75 * moments.seconds:
-        yield f"{1 - moments.exposure / moments.seconds:.0%} of the time is in some day's first {cutoff:g} s, and serves only as history."
+        unused = 1 - moments.exposure / moments.seconds
+        yield f"{unused:.0%} of the time is in some day's first {cutoff:g} s, and serves only as history."
     if blocks < ENOUGH_BLOCKS / 2:
         yield f"Intervals rest on only {blocks} blocks of data."
     if (ties := moments.ties / moments.counts.sum()) > MANY_TIES:
@@ -47,7 +48,7 @@ def fit_caveats(solution: Solution, summary: pd.DataFrame, unpinned: Sequence[st
         yield f"The equations are ill-conditioned ({solution.condition:.0e}): trust sums over bins, not single bins."
     overall = summary[(summary.event == "all") & (summary.cutoff == solution.grids.cutoff)].set_index("quantity")
     if not overall.high["spectral_radius"] < 1:
-        yield "The spectral radius may be 1 or more, so that the model need not be stationary: read effective kernels with care."
+        yield "The spectral radius may be 1 or more, so the model may not be stationary: distrust effective kernels."
     for quantity in ("spectral_radius", "base_ratio", "trace_ratio", "effective_trace_ratio"):
         if (half := overall.high[quantity] - overall.value[quantity]) > WIDE:
             yield f"The data do not pin down {quantity}: its interval is ±{half:.2f}."

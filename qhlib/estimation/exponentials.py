@@ -1,32 +1,13 @@
-"""Between kernels on bins, which are estimated, and sums of exponentials, which can be simulated."""
+"""From kernels on bins, which are estimated, to sums of exponentials, which can be simulated."""
 
 import numpy as np
 
-from qhlib.estimation.grids import Grid, Grids
-from qhlib.estimation.solution import Solution, with_offspring
-from qhlib.estimation.terms import Terms
+from qhlib.estimation.grids import Grid
+from qhlib.estimation.solution import Solution
 from qhlib.simulation.model import Model, bin_averages, square_integral
 
 PER_DECADE = 3
 RIDGE = 0.03  # keeps neighbouring exponentials from cancelling, which would make thinning slow
-
-
-def on_bins(model: Model, variance: float, grids: Grids) -> Solution:
-    """The truth that an estimate on these grids aims at: each planted kernel's mean over each bin."""
-    prices, decays = grids.prices, model.decays
-    averages = bin_averages(decays, prices.edges)
-    trend = model.trend @ averages
-    squared = np.einsum(
-        "im,in,mna->ia", model.trend, model.trend, bin_averages(np.add.outer(decays, decays), prices.edges)
-    )
-    hawkes = model.hawkes @ bin_averages(decays, grids.events.edges)
-    bare = Terms(
-        model.linear @ averages,
-        model.volatility @ averages + model.strength[:, None] * squared,
-        np.einsum("i,ia,ic->iac", model.strength, trend, trend),
-    )
-    effective, precision = with_offspring(bare, hawkes, grids), np.outer(prices.widths, prices.widths)
-    return Solution(grids, model.rates(variance), variance, hawkes, bare, effective, precision)
 
 
 def as_model(solution: Solution, with_trend: np.ndarray) -> Model:

@@ -39,7 +39,7 @@ class Fit:
     def __init__(self, blocks: Sequence[Moments], grids: Grids, method: str, label: str = "", smooth: bool = False):
         methods.check(method)
         self.method, self.label, self.cutoff = method, label, grids.cutoff
-        self._blocks, self._grids, self._smooth = list(blocks), grids, smooth
+        self._blocks, self.grids, self._smooth = list(blocks), grids, smooth
         self._whole = Covariances(total(blocks), grids)
         if not self._whole.moments.responses[:6, -1].any():
             raise InputError(
@@ -62,7 +62,7 @@ class Fit:
 
     def covariance(self, name: str) -> pd.DataFrame:
         """One of the measured covariances of Eq. 2: NN, NP, NP2, NPP or P2P2."""
-        samples, (events, prices) = self._samples(), self._grids
+        samples, (events, prices) = self._samples(), self.grids
         if name not in COVARIANCES:
             raise InputError(f"the covariances are {', '.join(COVARIANCES)}, not {name!r}")
         if name == "NN":
@@ -73,7 +73,7 @@ class Fit:
 
     def smoothed(self) -> "Fit":
         """The same data with the paper's optional smoothing fits."""
-        return Fit(self._blocks, self._grids, self.method, self.label, smooth=True)
+        return Fit(self._blocks, self.grids, self.method, self.label, smooth=True)
 
     def residuals(self, day: Day, events: int = 50_000) -> pd.DataFrame:
         """The fitted intensity integrated between events of one type: unit exponentials, if the model is right."""
@@ -100,7 +100,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         settings = {"method": self.method, "label": self.label, "smooth": self._smooth}
-        storage.write(Path(path), self._blocks, self._grids, settings)
+        storage.write(Path(path), self._blocks, self.grids, settings)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Fit":
@@ -108,12 +108,13 @@ class Fit:
         return cls(blocks, grids, **settings)
 
     def __repr__(self) -> str:
-        events, smooth = self._whole.moments.counts.sum(), ", smoothed" * self._smooth
-        return f"Fit({self.label}{': ' * bool(self.label)}{self.method}{smooth}, {events:,.0f} events, cut-off {self.cutoff:g} s)"
+        parts = [self.label, self.method, "smoothed" * self._smooth, f"{self._whole.moments.counts.sum():,.0f} events"]
+        return f"Fit({', '.join(filter(None, parts))}, cut-off {self.cutoff:g} s)"
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<p><b>{html.escape(repr(self))}</b>, with 95% intervals</p>{headline(self._summary).to_html()}<ul>{notes}</ul>"
+        title, table = html.escape(repr(self)), headline(self._summary).to_html()
+        return f"<p><b>{title}</b>, with 95% intervals</p>{table}<ul>{notes}</ul>"
 
     def _solve(self, cov: Covariances) -> Solution:
         return methods.joint(cov) if self.method == "joint" else methods.paper(cov)
@@ -121,7 +122,7 @@ class Fit:
     def _samples(self) -> list[Covariances]:
         """The whole, then the whole without each block in turn."""
         rest = [moments for moments in leave_one_out(self._blocks) if moments.exposure > 0]
-        return [self._whole, *(Covariances(moments, self._grids) for moments in rest)]
+        return [self._whole, *(Covariances(moments, self.grids) for moments in rest)]
 
     @cached_property
     def _kernels(self) -> Kernels:
@@ -139,7 +140,7 @@ class Fit:
         plain = summary_frame("", [plain_numbers(cov) for cov in self._samples()])
         parts = [plain, self._kernels.summary(), summary_frame(self.method, [self._diagnostics()])]
         if self.method == "joint":
-            parts.append(summary_frame(self.method, goodness.gain_numbers(self._blocks, self._grids)))
+            parts.append(summary_frame(self.method, goodness.gain_numbers(self._blocks, self.grids)))
         return pd.concat(parts, ignore_index=True)
 
     def _diagnostics(self) -> list[Number]:

@@ -48,7 +48,7 @@ def surprise(changes: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def autocorrelation(products: np.ndarray, weights: np.ndarray, lags: int) -> np.ndarray:
-    """The surprise's autocorrelation at 1 ... `lags` changes, from `lagged_products` that reach len(weights) further."""
+    """The surprise's autocorrelation at 1 ... `lags` changes, from `lagged_products` of len(weights) more."""
     taps = np.append(1.0, -weights)
     both_ways = np.concatenate([products[len(weights) : 0 : -1], products])
     covariance = np.correlate(both_ways, np.correlate(taps, taps, "full"))

@@ -11,6 +11,7 @@ import numpy as np
 
 from qhlib.errors import InputError
 from qhlib.market import price
+from qhlib.market.day import Day
 from qhlib.market.tape import Tape
 from qhlib.simulation.model import Model
 from qhlib.simulation.outside import outside_price
@@ -39,6 +40,22 @@ class Market:
         """The day, which depends on the seed and the date alone."""
         rng = np.random.default_rng([self.settings.seed, date.toordinal()])
         return self._write(date, *self._run(self.settings.duration, rng))
+
+    def days(self) -> list[Day]:
+        """Every day as the estimator should see it: with the surprise that was fed back, and no U-shape."""
+        flat = replace(self, settings=self.settings.model_copy(update={"u_shape": 0.0}))
+        return [flat._day(flat.tape(date)) for date in trading_dates(self.settings)]
+
+    def _day(self, tape: Tape) -> Day:
+        times, changes = price.micro_price_changes(tape)
+        return Day(
+            duration=tape.duration,
+            event_times=tape.event_times,
+            event_types=tape.event_types,
+            event_sizes=tape.event_sizes.copy(),
+            price_times=times,
+            price_changes=price.surprise(changes, self.book.predictor),
+        )
 
     def _run(self, duration: float, rng: np.random.Generator) -> tuple[Path, np.ndarray]:
         """The path, and the times of its book rows."""

@@ -12,11 +12,9 @@ import pandas as pd
 
 from qhlib.errors import InputError
 from qhlib.estimation import methods
-from qhlib.estimation.exponentials import on_bins
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.grids import Grids
 from qhlib.estimation.kernels import Kernels
-from qhlib.estimation.quantities import pool
+from qhlib.estimation.planted import planted
 from qhlib.market import price
 from qhlib.market.clock import BIN
 from qhlib.market.day import Day
@@ -61,7 +59,7 @@ class Run:
         self.key = digest([day.key for day in self._days], self.instrument.analysis, self.label, numerical_code())
 
     def __repr__(self) -> str:
-        return f"Run({self.label}, {len(self.dates)} day{'s' * (len(self.dates) > 1)}, {self.dates[0]} to {self.dates[-1]})"
+        return f"Run({self.label}, {self.dates[0]} to {self.dates[-1]}, days: {len(self.dates)})"
 
     def compute(self) -> None:
         """Do all the work now, rather than when a result is first asked for."""
@@ -116,10 +114,6 @@ class Run:
         return checking.quality_table(self._inspections)
 
     @property
-    def grids(self) -> Grids:
-        return self._findings.plan.grids
-
-    @property
     def levels(self) -> int:
         """Of the book. With one, the quoted spread stands in for the effective spread."""
         return min(day.levels for day in self._findings.surveys)
@@ -130,10 +124,8 @@ class Run:
         day = self._days[0]
         if not isinstance(day, SimulatedDay) or self.instrument.analysis.price_sampling != "mid":
             return None
-        settings, summary = day.market.settings, self._findings.summary
-        variance = summary.value[summary.quantity == "delta_2"].item()
-        truth = on_bins(day.market.model.in_price_units(settings.tick), variance, self.grids)
-        return Kernels("planted", [truth], [pool(np.array(settings.mean_volume)) / 2])
+        summary = self._findings.summary
+        return planted(day.market, self.fit().grids, summary.value[summary.quantity == "delta_2"].item())
 
     @property
     def notes(self) -> list[str]:

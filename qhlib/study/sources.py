@@ -49,8 +49,8 @@ def days_of(
     chosen = [date for date in dates if (start or date) <= date <= (end or date)]
     if not chosen:
         raise InputError(
-            f"{instrument.name} has no day from {start or 'its start'} to {end or 'its end'}: it simulates the weekdays "
-            f"from {dates[0]} to {dates[-1]}. Choose among those, or change first_date and days in its instrument file"
+            f"{instrument.name} has no day from {start or 'its start'} to {end or 'its end'}: it simulates "
+            f"weekdays from {dates[0]} to {dates[-1]}. Choose among those, or change first_date and days in its file"
         )
     # A day depends on its own date, and not on which others there are.
     settings = instrument.simulation.model_copy(update={"days": 1, "first_date": dt.date(2000, 1, 3)})
