@@ -48,7 +48,7 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
             pa.table(columns),
             traded=columns["size"] * (action == orders.TRADE),
             symbols=(codes, [databento_label(*symbol) for symbol in symbols]),
-            resets=snapshot | (action == orders.CLEAR) if "order" in columns else None,
+            state=snapshot | (action == orders.CLEAR),
         )
 
 

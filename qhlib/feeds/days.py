@@ -89,7 +89,7 @@ def _refuse_several_products(pieces: Sequence[Piece], feed: Feed) -> None:
     if len(products) > 1 and not feed.symbol:
         raise InputError(
             f"The files hold {len(products)} instruments ({', '.join(map(repr, products[:10]))}). Choose one with "
-            "--symbol, or `symbol` in the instrument file; a pattern such as 'ES*' takes its most active match each day."
+            "--symbol, or `symbol` in the instrument file; a pattern like 'ES*' takes each day's most active match."
         )
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from qhlib.errors import InputError
-from qhlib.feeds import databento, dbn, events, lobster, quotes
+from qhlib.feeds import bitstamp, databento, dbn, events, lobster, quotes
 from qhlib.feeds.files import File, find_files
 from qhlib.feeds.rows import Chunk, Flow
 from qhlib.feeds.settings import Feed
@@ -34,6 +34,7 @@ FORMATS = {
     "Databento mbp-10": Format(databento.read, databento.level_flow),
     EVENT_TABLE: Format(events.read, events.flow),
     QUOTES: Format(quotes.read, quotes.flow, quotes.read_trades),
+    BITSTAMP: Format(bitstamp.read, bitstamp.flow, bitstamp.read_trades, bitstamp.resting),
 }
 
 

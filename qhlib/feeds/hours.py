@@ -4,14 +4,10 @@ import datetime as dt
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.timestamps import SECOND
 
 DAY_MINUTES = 1440
-_SHORTEST_NIGHT = 30  # minutes without a row; with less, the market never closes
-_SHORTEST_PRE_OPEN = 15  # minutes without a trade, in a market that then trades in most minutes
 
 
 @dataclass(frozen=True)
@@ -47,18 +43,3 @@ class Hours:
         while instant >= self.ends_at(date):
             date += dt.timedelta(days=1)
         return date
-
-
-def covered_hours(quoted: np.ndarray, traded: np.ndarray) -> tuple[str, str]:
-    """The open and close that span the data, given which minutes of the day have rows and which have trades."""
-    minutes = np.flatnonzero(quoted)
-    silences = np.diff(minutes, append=minutes[0] + DAY_MINUTES) - 1
-    night = len(minutes) - 1 - int(silences[::-1].argmax())
-    if silences[night] < _SHORTEST_NIGHT:
-        return "00:00", "24:00"
-    opens, closes = minutes[(night + 1) % len(minutes)], minutes[night] + 1
-    trading = np.roll(traded, -opens)[: DAY_MINUTES - silences[night]]
-    wait = int(trading.argmax())
-    if wait >= _SHORTEST_PRE_OPEN and trading[wait:].mean() > 0.5:
-        opens = (opens + wait) % DAY_MINUTES
-    return f"{opens // 60:02d}:{opens % 60:02d}", f"{closes // 60:02d}:{closes % 60:02d}"

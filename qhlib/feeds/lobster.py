@@ -124,7 +124,7 @@ def _check_pair(files: tuple[File, ...], rows: pa.Table) -> None:
     if wrong > _MISMATCH * checked:
         raise InputError(
             f"{files[1]} does not follow {files[0].name}: at data row {first + 1:,} and {wrong - 1:,} more, the best "
-            "quotes do not change as the message says. They are not a pair, or their columns were moved: get both again."
+            "quotes do not change as the message says. They are no pair, or columns were moved: get both again."
         )
 
 

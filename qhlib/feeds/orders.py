@@ -31,13 +31,14 @@ def unreliable(flags: np.ndarray) -> np.ndarray:
     return np.where(flags & BAD_BOOK, np.int8(Fate.BAD_BOOK), np.int8(0))
 
 
-def replay(records: pa.Table, levels: int, lot: float = 1.0) -> Flow:
-    """The Flow of a day's records, whose sizes are in units of 1 / `lot`."""
+def replay(records: pa.Table, levels: int, lot: float = 1.0, known: np.ndarray | None = None) -> Flow:
+    """The Flow of a day's records, whose sizes are in units of 1 / `lot`. Those with a `known` Fate are no events."""
     times, notes = steady(records["time"].to_numpy())
     fields = [records[name].to_numpy() for name in _FIELDS]
     settled = settled_steps(times, fields[-1])
     changes, _ = _follow_orders(*fields, *_numbered(records), settled)
-    fates, bids, asks, visible, steps, types, sizes = _classify(*fields[:4], *changes, levels)
+    fates = changes[-1] if known is None else np.where(known, known, changes[-1])
+    fates, bids, asks, visible, steps, types, sizes = _classify(*fields[:4], *changes[:-1], fates, levels)
 
     def depth(wanted: np.ndarray) -> Depth:
         out = np.empty((len(wanted), 4, levels))

@@ -56,7 +56,7 @@ def split(origin: str, chunks: Iterable[Chunk], feed: Feed, skipped: Skipped) ->
                     f"{_utc(clock[chosen][late])}. Sort the rows by time, or mend that one or the one before."
                 )
             rows, traded = kept if isinstance(chosen, slice) else kept.take(chosen), chunk.traded[chosen]
-            resets = None if chunk.resets is None else chunk.resets[chosen]
+            resets = None if chunk.state is None else chunk.state[chosen]
             for date, day in _days(times, hours):
                 if symbol in growing and growing[symbol][0].date != date:
                     yield _finished(*growing.pop(symbol))

@@ -77,7 +77,7 @@ class Chunk:
     rows: pa.Table
     traded: np.ndarray  # (n,) volume that each row trades
     symbols: tuple[np.ndarray, list[str]] | None = None  # a code for each row, and the names they index
-    resets: np.ndarray | None = None  # (n,) bool, in order-by-order formats: the book is sent afresh
+    state: np.ndarray | None = None  # (n,) bool: the row is part of a snapshot, or clears the book
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,12 @@
 import difflib
 import re
 import zoneinfo
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationError, field_validator
 
+from qhlib.errors import InputError
 from qhlib.market.tape import MAX_LEVELS
 from qhlib.settings import Settings
 
@@ -68,6 +70,19 @@ class Feed(Settings):
                 nearest = difflib.get_close_matches(name, _COLUMNS, n=1, cutoff=0)[0]
                 raise ValueError(f"unknown column {name!r}; the nearest valid name is {nearest!r}")
         return given
+
+
+def feed_from(given: Mapping[str, Any]) -> Feed:
+    try:
+        return Feed.model_validate(given)
+    except ValidationError as error:
+        raise InputError(f"{explain(error)}.") from None
+
+
+def explain(error: ValidationError) -> str:
+    """Each setting at fault, and why."""
+    problems = [(".".join(map(str, each["loc"])), each["msg"].removeprefix("Value error, ")) for each in error.errors()]
+    return "; ".join(f"{where}: {why}" if where else why for where, why in problems)
 
 
 def level_columns(level: int) -> list[str]:

@@ -4,26 +4,22 @@ import datetime as dt
 import math
 from collections import Counter
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import numpy as np
-import pandas as pd
 import tomlkit
-from pydantic import ValidationError
 
 from qhlib.atomic import write_text
 from qhlib.errors import InputError
 from qhlib.feeds import lobster
+from qhlib.feeds.coverage import Coverage, covered_hours, minutes_covered
 from qhlib.feeds.formats import LOBSTER, Source, sources_of
-from qhlib.feeds.hours import DAY_MINUTES, covered_hours
-from qhlib.feeds.parts import Skipped, by_symbol, clock_of
-from qhlib.feeds.settings import Feed
-from qhlib.feeds.timestamps import SECOND
+from qhlib.feeds.settings import Feed, feed_from
 from qhlib.study.cache import Cache
 from qhlib.study.executors import Executor
-from qhlib.study.instruments import FORMAT_VERSION, Instrument, explain, instrument_path
+from qhlib.study.instruments import FORMAT_VERSION, Instrument, instrument_path
 from qhlib.study.recorded import Survey, files_of, survey
 
 _SOURCES_FOR_HOURS = 8
@@ -41,13 +37,12 @@ def add_instrument(
     path = instrument_path(root, name)
     if path.exists() and not replace:
         raise InputError(f"{path} exists already. Edit it, choose another name, or give --force to replace it.")
-    feed = _feed(given | {"files": [_portable(root, pattern) for pattern in given["files"]]})
+    feed = feed_from(given | {"files": [_portable(root, pattern) for pattern in given["files"]]})
     sources, bookless = sources_of(files_of(root, feed), feed)
     if "timezone" not in given and sources[0].format == LOBSTER:
         feed = feed.model_copy(update={"timezone": lobster.TIMEZONE})
     if not {"open", "close"} <= set(given):
-        covered = dict(zip(("open", "close"), _hours(sources, feed, executor), strict=True))
-        feed = feed.model_copy(update={key: value for key, value in covered.items() if key not in given})
+        feed = covered_hours(feed, _coverage(sources, feed, executor))
     found = survey(root, Instrument(name=name, feed=feed), cache, executor)
     ticks = [outline.tick for outline in found.outlines]
     feed = feed.model_copy(update={"tick": feed.tick or Counter(ticks).most_common(1)[0][0]})
@@ -60,13 +55,6 @@ def add_instrument(
     ]
 
 
-def _feed(settings: dict[str, Any]) -> Feed:
-    try:
-        return Feed.model_validate(settings)
-    except ValidationError as error:
-        raise InputError(f"{explain(error, prefix='--')}.") from None
-
-
 def _portable(root: Path, pattern: str) -> str:
     """Relative to the study where it lies inside, so that the study can be moved."""
     base = Path(root).absolute()
@@ -74,31 +62,19 @@ def _portable(root: Path, pattern: str) -> str:
     return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
 
 
-def _hours(sources: list[Source], feed: Feed, executor: Executor) -> tuple[str, str]:
-    """The hours that the data covers, from a sample of the files if each holds a day or more."""
+def _coverage(sources: list[Source], feed: Feed, executor: Executor) -> list[Coverage]:
+    """Of a sample of the files, or of all of them if each holds only part of a day."""
     books = [source for source in sources if not source.trades]
-    sample = sorted({*books[:: math.ceil(len(books) / _SOURCES_FOR_HOURS)], *books[:2], *books[-2:]}, key=books.index)
-    seen = list(executor.map(partial(_minutes, feed=feed), sample, "finding the hours"))
-    if len({day for _, _, days in seen for day in days}) < len(sample) / 2:
+    sample = list(dict.fromkeys([*books[:3], *books[:: math.ceil(len(books) / _SOURCES_FOR_HOURS)], books[-1]]))
+    seen = list(executor.map(partial(_covered, feed=feed), sample, "finding the hours"))
+    if any(one.days == other.days for one, other in pairwise(seen)):
         rest = [source for source in books if source not in sample]
-        seen += executor.map(partial(_minutes, feed=feed), rest, "finding the hours")
-    quoted, traded = (np.any([each[k] for each in seen], axis=0) for k in (0, 1))
-    return covered_hours(quoted, traded) if quoted.any() else (feed.open, feed.close)
+        seen += executor.map(partial(_covered, feed=feed), rest, "finding the hours")
+    return seen
 
 
-def _minutes(source: Source, feed: Feed) -> tuple[np.ndarray, np.ndarray, set[int]]:
-    """Which minutes of the local day have order flow, which have trades, and on which days."""
-    marks, days = np.zeros((2, DAY_MINUTES), bool), set()
-    for chunk in source.read(feed):
-        flowing = np.ones(len(chunk.rows), bool) if chunk.resets is None else ~chunk.resets
-        for _, chosen in by_symbol(chunk, feed, Skipped()):
-            minutes = (clock_of(chunk)[chosen]) // (60 * SECOND)
-            for mark, mask in zip(marks, (flowing[chosen], chunk.traded[chosen] > 0), strict=True):
-                distinct = pd.unique(minutes[mask])
-                local = pd.to_datetime(distinct * 60, unit="s", utc=True).tz_convert(feed.timezone)
-                mark[local.hour * 60 + local.minute] = True
-                days.update((distinct // DAY_MINUTES).tolist())
-    return marks[0], marks[1], days
+def _covered(source: Source, feed: Feed) -> Coverage:
+    return minutes_covered(source.read(feed), feed)
 
 
 def _findings(sources: list[Source], feed: Feed, found: Survey, given: dict[str, Any]) -> list[str]:

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -10,7 +9,7 @@ from pydantic import ValidationError, model_validator
 
 from qhlib.errors import InputError
 from qhlib.feeds.files import File
-from qhlib.feeds.settings import Feed
+from qhlib.feeds.settings import Feed, explain
 from qhlib.feeds.text import lines
 from qhlib.settings import Settings
 from qhlib.simulation.settings import SimulationSettings
@@ -80,16 +79,6 @@ def load_instrument(root: Path, name: str) -> Instrument:
 def instrument_names(root: Path) -> list[str]:
     """The instruments of a bare `qhlib paper`."""
     return [path.stem for path in _files(root) if _read(path).get("default", True) is not False]
-
-
-def explain(error: ValidationError, prefix: str = "") -> str:
-    """Each setting at fault, and why."""
-
-    def one(problem: Mapping[str, Any]) -> str:
-        where, why = ".".join(map(str, problem["loc"])), problem["msg"].removeprefix("Value error, ")
-        return f"{prefix}{where}: {why}" if where else why
-
-    return "; ".join(map(one, error.errors()))
 
 
 def _folder(root: Path) -> Path:

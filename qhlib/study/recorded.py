@@ -50,6 +50,11 @@ class RecordedDay:
     def tape(self) -> Tape:
         return build(self.plan, self.feed, self._rows, self._carried())
 
+    def inputs(self) -> dict[str, str]:
+        """The SHA-256 of each file that the day is made from, by path."""
+        pieces = [piece for day in (*self.plan.earlier, self.plan.pieces) for piece in day]
+        return {str(file.path): self.cache.file_digest(file.path) for piece in pieces for file in piece.source.files}
+
     def _rows(self, piece: Piece) -> pa.Table:
         try:
             packed = self.cache.get("rows", piece.key)

@@ -1,0 +1,220 @@
+"""What was read, what was left out and why, and whether it is enough for the method."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qhlib.estimation.grids import CUTOFFS, default_cutoff
+from qhlib.feeds.rows import REASONS, Fate
+from qhlib.market.day import clock_resolution
+from qhlib.market.tape import EVENTS, Tape
+from qhlib.study.cache import Cache, code_digest, digest
+from qhlib.study.sources import Source
+
+_DEPTH_SAMPLE = 5_000  # instants at which the deeper levels are looked at
+_LARGE_TICK = 1.5  # mean spread, in ticks, up to which the tick is large
+_FEW_PRICE_CHANGES = 5_000
+_FEW_EVENTS = 500  # of one type
+_MANY_TIES = 0.1
+_MUCH_CROSSED = 0.01
+_MUCH_UNOBSERVED = 0.2
+_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """One day's vital signs. Times are in seconds, and means are over observed time."""
+
+    date: dt.date
+    audit: dict[str, int]
+    notes: tuple[str, ...]
+    counts: tuple[int, ...]  # of each event type
+    ties: int  # events that share the time of the one before
+    resolution: float
+    duration: float
+    observed: float
+    crossed: float
+    spans: int
+    levels: int  # that the Tape can hold
+    depth: float  # mean volume of one side, over those levels
+    best_volume: float  # mean volume of one best queue
+    spread: float  # mean, in ticks
+    one_tick: float  # share of time with a spread of one tick
+    price_changes: int  # of the mid-price, within spans
+
+
+def inspect(tape: Tape) -> Inspection:
+    bids, asks = np.ascontiguousarray(tape.bid_prices[:, 0]), np.ascontiguousarray(tape.ask_prices[:, 0])
+    starts = np.searchsorted(tape.book_times, tape.spans[:, 0])
+    lasting = np.diff(tape.book_times, append=tape.spans[-1, 1])
+    lasts = np.append(starts[1:], len(bids)) - 1
+    lasting[lasts] = tape.spans[:, 1] - tape.book_times[lasts]
+    moves = np.abs(np.diff(bids + asks)) > 1e-3 * tape.tick
+    moves[lasts[:-1]] = False
+    spreads = (asks - bids) / tape.tick
+    rows = np.searchsorted(np.cumsum(lasting), (np.arange(_DEPTH_SAMPLE) + 0.5) * lasting.sum() / _DEPTH_SAMPLE)
+    volumes = (tape.bid_sizes[rows] + tape.ask_sizes[rows]).mean(axis=0) / 2
+    return Inspection(
+        date=tape.date,
+        audit=tape.audit,
+        notes=tape.notes,
+        counts=tuple(np.bincount(tape.event_types, minlength=len(EVENTS)).tolist()),
+        ties=int(np.count_nonzero(tape.event_times[1:] == tape.event_times[:-1])),
+        resolution=clock_resolution(tape.event_times),
+        duration=tape.duration,
+        observed=tape.observed,
+        crossed=getattr(tape, "unobserved", {}).get(REASONS[Fate.CROSSED], 0.0),
+        spans=len(tape.spans),
+        levels=tape.levels,
+        depth=float(volumes.sum()),
+        best_volume=float(volumes[0]),
+        spread=float(np.sum(spreads * lasting) / tape.observed),
+        one_tick=float(np.sum(lasting, where=spreads < 1.5) / tape.observed),
+        price_changes=int(np.count_nonzero(moves)),
+    )
+
+
+def inspect_day(day: Source, cache: Cache) -> Inspection:
+    key = digest(day.key, code_digest("study/checking.py", "market"))
+    return cache.remember("inspections", key, lambda: inspect(day.tape()))
+
+
+def audit_table(inspections: Sequence[Inspection], unassigned: Mapping[str, int]) -> pd.DataFrame:
+    """Every row by what became of it: columns `outcome`, `rows` and `share`, with the total last."""
+    rows: Counter[str] = Counter()
+    for audit in (*(day.audit for day in inspections), unassigned):
+        rows.update(audit)
+    ranked = sorted(rows.items(), key=lambda item: (item[0] != REASONS[Fate.EVENT], -item[1], item[0]))
+    table = pd.DataFrame([*ranked, ("all rows", rows.total())], columns=["outcome", "rows"])
+    return table.assign(share=table["rows"] / max(rows.total(), 1))
+
+
+def quality_table(inspections: Sequence[Inspection]) -> pd.DataFrame:
+    """The days taken together, for reading: columns `measure` and `value`, which is text."""
+    counts = np.sum([day.counts for day in inspections], axis=0)
+    observed, duration, crossed = (_total(inspections, name) for name in ("observed", "duration", "crossed"))
+    fewest, most = (pick(day.levels for day in inspections) for pick in (min, max))
+    measures = {
+        "days": f"{len(inspections):,} ({inspections[0].date} to {inspections[-1].date})",
+        "observed time": f"{_span(observed)}, {observed / duration:.1%} of the hours",
+        "stretches of observed time": f"{_total(inspections, 'spans'):,}",
+        "crossed or locked time": f"{_span(crossed)}, {crossed / duration:.2%} of the hours",
+        "events": f"{counts.sum():,} ({counts.sum() / observed:.3g} a second)",
+        **{f"{name} events": f"{count:,}" for name, count in zip(EVENTS, counts, strict=True)},
+        "tied events": f"{_tied(inspections):.2%}",
+        "clock resolution": _resolution(inspections),
+        "mid-price changes": f"{_total(inspections, 'price_changes'):,}",
+        "mean spread": f"{_mean(inspections, 'spread'):.2f} ticks",
+        "time at a one-tick spread": f"{_mean(inspections, 'one_tick'):.1%}",
+        "levels": f"{fewest}" if fewest == most else f"{fewest} to {most}",
+        "mean volume at the best": f"{_mean(inspections, 'best_volume'):,.6g}",
+        "mean depth of a side": f"{_mean(inspections, 'depth'):,.6g}",
+        "cut-off the data supports": f"{_cutoff(inspections):g} s",
+    }
+    return pd.DataFrame(measures.items(), columns=["measure", "value"])
+
+
+def warnings(inspections: Sequence[Inspection]) -> list[str]:
+    """Where the data falls short of the paper's assumptions, and what was repaired."""
+    return [*_on_length(inspections), *_on_market(inspections), *_on_time(inspections), *_notes(inspections)]
+
+
+def _on_length(days: Sequence[Inspection]) -> list[str]:
+    found, observed, cutoff = [], _total(days, "observed"), _cutoff(days)
+    if observed < 100 * CUTOFFS[0]:
+        found.append(
+            f"Too short: {_span(observed)} observed, and even a {CUTOFFS[0]:g} s cut-off needs "
+            f"{_span(100 * CUTOFFS[0])}. Estimates will be mostly noise."
+        )
+    elif cutoff < CUTOFFS[-1]:
+        found.append(
+            f"Short sample: {_span(observed)} observed in {len(days)} day(s) supports lags up to {cutoff:g} s, "
+            f"and the paper goes to {CUTOFFS[-1]:g} s."
+        )
+    if (changes := _total(days, "price_changes")) < _FEW_PRICE_CHANGES:
+        found.append(f"Few price changes: {changes:,}. The price feedback kernels L and K will be poorly determined.")
+    counts = dict(zip(EVENTS, np.sum([day.counts for day in days], axis=0), strict=True))
+    if missing := [name for name, count in counts.items() if not count]:
+        found.append(f"Missing event type: there is no {' and no '.join(missing)}, and the model needs all six.")
+    if rare := [f"{count:,} {name}" for name, count in counts.items() if 0 < count < _FEW_EVENTS]:
+        found.append(f"Few events: only {', '.join(rare)}. Their kernels will be poorly determined.")
+    return found
+
+
+def _on_market(days: Sequence[Inspection]) -> list[str]:
+    found = []
+    if (spread := _mean(days, "spread")) > _LARGE_TICK:
+        found.append(
+            f"Small tick: the mean spread is {spread:.1f} ticks. The paper assumes a large tick, with a spread that is "
+            "nearly always one tick, so that the best queues hold the liquidity that matters."
+        )
+    if min(day.levels for day in days) == 1:
+        found.append("One level only: the effective spread needs depth, so the quoted spread stands in for it.")
+    return found
+
+
+def _on_time(days: Sequence[Inspection]) -> list[str]:
+    found, duration = [], _total(days, "duration")
+    if (tied := _tied(days)) > _MANY_TIES:
+        found.append(
+            f"Many ties: {tied:.0%} of events share a timestamp with the one before, on a clock of "
+            f"{_resolution(days)}. They act in file order, and fall in the first lag bin."
+        )
+    if (crossed := _total(days, "crossed") / duration) > _MUCH_CROSSED:
+        found.append(f"The book is crossed or locked for {crossed:.1%} of the hours; that time is left out.")
+    if (unobserved := 1 - _total(days, "observed") / duration) > _MUCH_UNOBSERVED:
+        found.append(f"{unobserved:.0%} of the hours are not observed. Check the open, the close and the time zone.")
+    return found
+
+
+def _notes(days: Sequence[Inspection]) -> list[str]:
+    """The readers' notes, each once. Of many that begin alike, the first few stand for the rest."""
+    kinds: dict[str, dict[str, dt.date]] = {}
+    for day in days:
+        for note in day.notes:
+            kinds.setdefault(note.split()[0], {}).setdefault(note, day.date)
+    found = []
+    for notes in kinds.values():
+        dated = [
+            f"{date}: {note}" if len(days) > 1 and note.startswith("Repair") else note for note, date in notes.items()
+        ]
+        found += dated[:_LISTED]
+        if len(dated) > _LISTED:
+            found[-1] += f" ({len(dated) - _LISTED:,} more such notes follow in later days' Tapes.)"
+    return found
+
+
+def _total(days: Sequence[Inspection], name: str) -> float:
+    return sum(getattr(day, name) for day in days)
+
+
+def _mean(days: Sequence[Inspection], name: str) -> float:
+    return sum(getattr(day, name) * day.observed for day in days) / _total(days, "observed")
+
+
+def _tied(days: Sequence[Inspection]) -> float:
+    return _total(days, "ties") / max(sum(sum(day.counts) for day in days), 1)
+
+
+def _cutoff(days: Sequence[Inspection]) -> float:
+    return default_cutoff([day.observed for day in days])
+
+
+def _resolution(days: Sequence[Inspection]) -> str:
+    seconds = float(np.quantile([day.resolution for day in days], 0.5, method="lower"))
+    unit, size = next(pair for pair in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds > pair[1] / 2)
+    return f"{seconds / size:.0f} {unit}"
+
+
+def _span(seconds: float) -> str:
+    return (
+        f"{seconds:.3g} s"
+        if seconds < 120
+        else f"{seconds / 60:.0f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:,.1f} h"
+    )
