@@ -26,7 +26,7 @@ from qhlib.study.executors import Executor
 from qhlib.study.findings import Findings, find
 from qhlib.study.instruments import load_instrument
 from qhlib.study.plan import SHOWN_LAGS
-from qhlib.study.recorded import unassigned_rows
+from qhlib.study.recorded import files_of, unassigned_rows
 from qhlib.study.sources import SimulatedDay, Source, days_of
 from qhlib.study.template import find_root
 
@@ -150,7 +150,10 @@ class Run:
         }
 
     def _inputs(self) -> dict[str, str]:
-        return {}
+        """The SHA-256 of each of the instrument's files, by its path from the study where it is inside it."""
+        files = files_of(self.root, self.instrument.feed) if self.instrument.feed else []
+        inside = {f.path: f.path.relative_to(self.root) if f.path.is_relative_to(self.root) else f.path for f in files}
+        return {shown.as_posix(): self._cache.file_digest(path) for path, shown in inside.items()}
 
     def _own_notes(self) -> Iterator[str]:
         plan, surveys, day = self._findings.plan, self._findings.surveys, self._days[0]
