@@ -25,6 +25,8 @@ def calibrate(days: Iterable[Day], method: str = "paper", cutoff: float | None =
     days = [days] if isinstance(days, Day) else list(days)
     if not days or not all(isinstance(day, Day) for day in days):
         raise InputError("days must be a list of at least one qhlib.Day")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
     durations = [day.duration for day in days]
     cutoff = default_cutoff(durations) if cutoff is None else cutoff
     grids = choose_grids([timing(day.event_times, day.price_times) for day in days], cutoff)

@@ -10,34 +10,49 @@ PER_DECADE = 3
 RIDGE = 0.03  # keeps neighbouring exponentials from cancelling, which would make thinning slow
 
 
-def as_model(solution: Solution, with_trend: np.ndarray) -> Model:
+def as_model(solution: Solution) -> Model:
     """Exponentials close to the kernels, with the same norms, traces and mean rates.
 
-    K takes its Zumbach form for those of C, LO and MO that are `with_trend`, and is diagonal for the others.
+    K takes its Zumbach form.
     """
     events, prices = solution.grids
     slowest, fastest = 2 / solution.grids.cutoff, 2 / min(events.bounds[1], prices.bounds[1])
     decays = np.geomspace(slowest, fastest, 1 + round(PER_DECADE * np.log10(fastest / slowest)))
     form, sides = solution.zumbach(False), [0, 1, 2, 2, 1, 0]
     shape = np.nan_to_num(form.trend)[sides]
-    strength = (form.trend_strength * with_trend)[sides]
-    trend = _amplitudes(shape, prices, decays)
+    strength = form.trend_strength[sides]
+    trend = _nearest(shape, prices, decays)
     trend /= np.sqrt(np.maximum(square_integral(trend, decays), 1e-300))[:, None]
     return Model(
         decays=decays,
         base=solution.rates - solution.norms() @ solution.rates - solution.trace(False),
-        hawkes=_amplitudes(solution.hawkes, events, decays),
-        linear=_amplitudes(solution.bare.linear, prices, decays),
-        volatility=_amplitudes(solution.bare.diagonal - strength[:, None] * shape**2, prices, decays),
+        hawkes=_same_integrals(solution.hawkes, events, decays),
+        linear=_nearest(solution.bare.linear, prices, decays),
+        volatility=_same_integrals(solution.bare.diagonal - strength[:, None] * shape**2, prices, decays),
         trend=trend,
         strength=strength,
     )
 
 
-def _amplitudes(kernels: np.ndarray, grid: Grid, decays: np.ndarray) -> np.ndarray:
+def _same_integrals(kernels: np.ndarray, grid: Grid, decays: np.ndarray) -> np.ndarray:
     """Ridge regression of each bin's integral on those of unit exponentials, with the whole integral held exact."""
+    decays, unused = _resolved(decays, grid)
     basis = bin_averages(decays, grid.edges) * grid.widths * decays[:, None]
     ones = np.ones((len(decays), 1))
     system = np.block([[basis @ basis.T + RIDGE**2 * np.eye(len(decays)), ones], [ones.T, np.zeros((1, 1))]])
     fit = np.linalg.solve(system, np.vstack([basis, np.ones(len(grid))]))[:-1]
-    return (kernels * grid.widths) @ fit.T * decays
+    return (kernels * grid.widths) @ np.pad(fit.T * decays, unused)
+
+
+def _nearest(kernels: np.ndarray, grid: Grid, decays: np.ndarray) -> np.ndarray:
+    """Ridge regression in the integral of the square, which is what counts of a kernel that acts on signed changes."""
+    decays, unused = _resolved(decays, grid)
+    gram = 1 / np.add.outer(decays, decays)
+    fit = np.linalg.solve(gram + RIDGE**2 * np.diag(np.diag(gram)), bin_averages(decays, grid.edges))
+    return (kernels * grid.widths) @ np.pad(fit.T, unused)
+
+
+def _resolved(decays: np.ndarray, grid: Grid) -> tuple[np.ndarray, list[tuple[int, int]]]:
+    """The decays that the grid's first bin can tell apart, and the padding that stands for the others."""
+    slow = decays[decays <= 2.001 / grid.bounds[1]]
+    return slow, [(0, 0), (0, len(decays) - len(slow))]

@@ -19,14 +19,12 @@ from qhlib.estimation.kernels import Kernels, terms_frame
 from qhlib.estimation.moments import Moments
 from qhlib.estimation.quantities import Number, mirror_parts, plain_numbers, pool
 from qhlib.estimation.solution import Solution
-from qhlib.estimation.zumbach import signal_to_noise
 from qhlib.market.day import Day
 from qhlib.market.tape import EVENTS, KINDS
 from qhlib.resampling import deviations, leave_one_out, total
 from qhlib.simulation.outside import simulate_day
 
 COVARIANCES = ("NN", "NP", "NP2", "NPP", "P2P2")
-CLEAR_OF_NOISE = 2.0  # the signal-to-noise ratio above which a rank-one fit counts as pinned down
 
 
 class Fit:
@@ -82,12 +80,12 @@ class Fit:
 
     def simulate(self, duration: float, seed: int = 0) -> Day:
         """A day of the fitted model, under an outside martingale price with the data's Delta_2, gaps and kurtosis."""
-        model = as_model(self._kernels.solutions[0], self._signal_to_noise(False) > CLEAR_OF_NOISE)
+        model = as_model(self._kernels.pinned_down)
         return simulate_day(model, self._whole.deltas, duration, self.cutoff, np.random.default_rng(seed))
 
     def pinned(self, effective: bool = False) -> dict[str, bool]:
         """Whether the rank-one fit of each of C, LO and MO stands out from noise. If not, its Z means nothing."""
-        return dict(zip(KINDS, (self._signal_to_noise(effective) > CLEAR_OF_NOISE).tolist(), strict=True))
+        return dict(zip(KINDS, np.asarray(self._kernels.pinned_down.with_trend[effective]).tolist(), strict=True))
 
     @property
     def notes(self) -> list[str]:
@@ -145,7 +143,7 @@ class Fit:
 
     def _diagnostics(self) -> list[Number]:
         numbers = [Number("condition_number", "all", self.cutoff, self._raw.condition)]
-        for kind, ratio in zip(KINDS, self._signal_to_noise(True), strict=True):
+        for kind, ratio in zip(KINDS, self._kernels.signal_to_noise(True), strict=True):
             numbers.append(Number("trend_signal_to_noise", kind, self.cutoff, ratio))
         whole, *rest = map(mirror_parts, self._kernels.solutions)
         for name, (even, _) in whole.items():
@@ -154,7 +152,3 @@ class Fit:
                 Number(f"{name}_asymmetry_noise", "all", self.cutoff, noise / (np.linalg.norm(even) or np.nan))
             )
         return numbers
-
-    def _signal_to_noise(self, effective: bool) -> np.ndarray:
-        whole, *rest = (s.terms(effective).pooled().quadratic for s in self._kernels.solutions)
-        return signal_to_noise(whole, deviations(np.array(rest)), self._raw.precision)

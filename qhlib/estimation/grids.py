@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from qhlib.errors import InputError
-from qhlib.market.day import clock_resolution
+from qhlib.market.day import LONGEST, clock_resolution
 
 CUTOFFS = (10.0, 100.0, 1000.0)
 SHORTEST_CUTOFF = 0.01
@@ -84,8 +85,8 @@ def default_cutoff(durations: Sequence[float]) -> float:
 
 def choose_grids(timings: Sequence[Timing], cutoff: float) -> Grids:
     """First bins are powers of ten just below the short gaps of a typical day, and ten clock ticks or more."""
-    if not SHORTEST_CUTOFF <= cutoff < math.inf:
-        raise InputError(f"cutoff must be a number of seconds, at least {SHORTEST_CUTOFF}, not {cutoff!r}")
+    if not isinstance(cutoff, Real) or not SHORTEST_CUTOFF <= cutoff <= LONGEST:
+        raise InputError(f"cutoff must be a number of seconds from {SHORTEST_CUTOFF} to {LONGEST:g}, not {cutoff!r}")
     resolution, event_gap, price_gap = np.median(timings, axis=0)
     first_event = max(min(event_gap, cutoff / 1000), 10 * resolution, 1e-6)
     first_price = max(min(price_gap, cutoff / 100, 0.1), 10 * resolution, cutoff / 10_000)

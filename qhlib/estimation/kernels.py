@@ -1,7 +1,7 @@
 """Kernels with error bars, whether fitted or planted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,12 @@ from qhlib.estimation.grids import Grid
 from qhlib.estimation.quantities import kernel_numbers
 from qhlib.estimation.solution import Solution
 from qhlib.estimation.terms import Terms
+from qhlib.estimation.zumbach import signal_to_noise
 from qhlib.market.tape import EVENTS, KINDS
+from qhlib.resampling import deviations
 
 KERNELS = ("phi", "L", "K_d", "K", "Z", "psi")
+CLEAR_OF_NOISE = 1.5  # the signal-to-noise ratio above which a rank-one fit counts as pinned down
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,27 @@ class Kernels:
             return curve_frame([f.trend if name == "Z" else f.volatility for f in forms], event=KINDS, lag=prices)
         return terms_frame([s.terms(effective) for s in self.solutions], KERNELS.index(name) - 1, prices)
 
+    def signal_to_noise(self, effective: bool) -> np.ndarray:
+        """Of the rank-one fits of C, LO and MO. Infinite for planted kernels, which have no replicates."""
+        whole, *rest = (s.terms(effective).pooled().quadratic for s in self.solutions)
+        if self.method == "planted":
+            return np.full(3, np.inf)
+        return signal_to_noise(whole, deviations(np.array(rest)), self.solutions[0].precision)
+
+    @cached_property
+    def pinned_down(self) -> Solution:
+        """The solution without those rank-one fits that do not stand out from noise."""
+        fitted = tuple(self.signal_to_noise(effective) > CLEAR_OF_NOISE for effective in (False, True))
+        return replace(self.solutions[0], with_trend=fitted)
+
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return summary_frame(self.method, list(map(kernel_numbers, self.solutions, self.mean_volumes)))
+        frame = summary_frame(self.method, list(map(kernel_numbers, self.solutions, self.mean_volumes)))
+        # A rank-one fit to noise has a strength all the same, and a steady one. So where it is not pinned down, each
+        # interval widens by what the fit contributes, and what exists only through the fit is left empty.
+        sure = np.array([number.value for number in kernel_numbers(self.pinned_down, self.mean_volumes[0])])
+        doubt = np.abs(frame.value - sure)
+        return frame.assign(value=frame.value + 0 * doubt, low=frame.low - doubt, high=frame.high + doubt)
 
 
 def terms_frame(samples: Sequence[Terms], term: int, grid: Grid) -> pd.DataFrame:

@@ -133,7 +133,7 @@ def _exponents(s: Solution) -> Iterator[Number]:
     yield Number("hawkes_exponent", "all", grids.cutoff, decay_exponent(offspring, grids.events, hawkes_range(grids)))
     for name, curves in (
         ("diagonal", s.bare.pooled().diagonal),
-        ("trend", form.trend * np.abs(form.trend_strength)[:, None]),
+        ("trend", np.nan_to_num(form.trend) * np.abs(form.trend_strength)[:, None]),
         ("volatility", form.volatility * form.volatility_strength[:, None]),
     ):
         for event, curve in zip((*KINDS, "all"), (*curves, curves.sum(axis=0)), strict=True):

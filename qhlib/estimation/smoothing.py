@@ -71,9 +71,12 @@ def _projection(curves: np.ndarray, grid: Grid) -> np.ndarray:
     weight = np.where(variance > 0, variance, np.inf) ** -0.5
     scale, exponent = np.meshgrid(np.geomspace(grid.bounds[1] / 10, grid.bounds[-1], 41), np.linspace(0, 3, 31))
     envelopes = (1 + grid.centres / scale.reshape(-1, 1)) ** -exponent.reshape(-1, 1)
-    weighted = envelopes * weight
-    best = np.argmax((weighted @ (values * weight)) ** 2 / (weighted**2).sum(axis=1))
-    basis = envelopes[best][:, None] * np.vander(np.log(grid.centres / grid.centres[0]), 3)
+    bases = envelopes[:, :, None] * np.vander(np.log(grid.centres / grid.centres[0]), 3, increasing=True)
+    target = values * weight
+    explained = (target @ np.linalg.qr(bases * weight[:, None]).Q) ** 2
+    misfit, alone = target @ target - explained.sum(axis=1), target @ target - explained[:, 0]
+    # Many envelopes fit about as well once multiplied by a quadratic: prefer one that needs it least.
+    basis = bases[np.argmin(misfit + 2 * np.log1p(np.abs(alone)))]
     return basis @ np.linalg.pinv(basis * weight[:, None]) * weight
 
 

@@ -25,6 +25,7 @@ class Solution:
     precision: np.ndarray  # (A, A): how well each cell of K is measured, up to a factor
     drift: Terms | None = None  # mean price features, where the price is not taken to be a martingale
     condition: float = np.nan
+    with_trend: tuple[np.ndarray | bool, ...] = (True, True)  # bare, effective: the kinds whose K_1 is fitted
 
     def norms(self, lag: float = np.inf) -> np.ndarray:
         """||phi_ij||, up to `lag`."""
@@ -52,7 +53,8 @@ class Solution:
 
     @cached_property
     def _zumbach(self) -> list[Zumbach]:
-        return [factorise(terms.pooled(), self.precision, self.grids.prices) for terms in (self.bare, self.effective)]
+        both = zip((self.bare, self.effective), self.with_trend, strict=True)
+        return [factorise(terms.pooled(), self.precision, self.grids.prices, fitted) for terms, fitted in both]
 
 
 def without_offspring(terms: Terms, hawkes: np.ndarray, grids: Grids) -> Terms:

@@ -20,9 +20,10 @@ class Zumbach:
     volatility: np.ndarray  # psi
 
 
-def factorise(terms: Terms, precision: np.ndarray, grid: Grid) -> Zumbach:
-    """Fit K_1 Z Z to the off-diagonal; psi is what that leaves of the diagonal."""
+def factorise(terms: Terms, precision: np.ndarray, grid: Grid, with_trend: np.ndarray | bool = True) -> Zumbach:
+    """Fit K_1 Z Z to the off-diagonal, for the types `with_trend`; psi is what that leaves of the diagonal."""
     sign, factor = rank_one(terms.quadratic, precision)
+    factor = factor * np.reshape(with_trend, (-1, 1))
     size = factor**2 @ grid.widths
     factor = factor * np.where(factor @ np.sqrt(grid.widths) < 0, -1, 1)[:, None]
     rest = terms.diagonal - sign[:, None] * factor**2
@@ -41,7 +42,7 @@ def rank_one(matrices: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, n
     first = np.argmax(np.abs(values), axis=1)
     value, vector = values[np.arange(len(first)), first], vectors[np.arange(len(first)), :, first]
     scale = np.sqrt(precision).sum(axis=1) / max(np.sqrt(np.sqrt(precision).sum()), 1e-300)
-    z = np.sqrt(np.abs(value))[:, None] * np.divide(vector, np.sqrt(scale), out=0 * vector, where=scale > 0)
+    z = np.sqrt(np.abs(value))[:, None] * np.divide(vector, scale, out=0 * vector, where=scale > 0)
     weighted = np.sign(value)[:, None, None] * matrices * precision
     for _ in range(SWEEPS):
         weight = z**2 @ precision

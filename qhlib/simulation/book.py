@@ -17,7 +17,7 @@ from qhlib.simulation.model import Model
 from qhlib.simulation.outside import outside_price
 from qhlib.simulation.planting import both_sides, plant
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.simulation.thinning import Book, Path, simulate
+from qhlib.simulation.thinning import PAYBACK, Book, Path, simulate
 
 OPEN = dt.time(8, 0, tzinfo=dt.UTC)
 FIRST_BID = 10_000  # ticks
@@ -62,6 +62,7 @@ class Market:
         s = self.settings
         warm_up = min(s.memory, duration) / 2
         if s.price == "book":
+            warm_up = max(warm_up, min(10 * PAYBACK / s.rate[1], duration))  # for the queues and sizes to settle
             path = simulate(self.model, duration, rng, self.variance, self.book, warm_up)
             return path, np.append(0.0, path.times)
         times, changes = outside_price(-warm_up, duration, s.price_gap, self.variance, s.clustering, rng)

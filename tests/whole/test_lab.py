@@ -5,9 +5,10 @@ import os
 import secrets
 import subprocess
 import sys
-import time
 
 import pytest
+
+from tests.whole.support import QHLIB, call, eventually
 
 pytestmark = pytest.mark.slow
 
@@ -28,24 +29,15 @@ Outputs.across([], simulated=True).table(pd.DataFrame({"word": [word.upper()], "
 """
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.2)
-    return result
-
-
 @pytest.fixture
 def address(tmp_path):
-    (tmp_path / "a study").mkdir()
-    subprocess.run([sys.executable, "-m", "qhlib", "init", tmp_path / "a study"], check=True)
+    call(tmp_path, "init", "a study")
     (tmp_path / "a study/notebooks/99_mine.py").write_text(SCRIPT)
     token = secrets.token_hex()
     private = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
     offline = ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
     offline += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    command = [sys.executable, "-m", "qhlib", "lab", "--no-browser", "--allow-root", "--ip=127.0.0.1", *offline]
+    command = [*QHLIB, "lab", "--no-browser", "--allow-root", "--ip=127.0.0.1", *offline]
     with subprocess.Popen(
         command, cwd=tmp_path / "a study", env=os.environ | private | {"JUPYTER_TOKEN": token}
     ) as lab:

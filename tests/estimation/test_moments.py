@@ -1,0 +1,116 @@
+"""Each compiled sum against a slow twin that follows its definition."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+
+from qhlib.estimation import features, pairs
+from qhlib.estimation.covariances import Covariances
+from qhlib.estimation.grids import Grid, Grids, linear_log, to_nanoseconds
+from qhlib.estimation.moments import measure
+from qhlib.resampling import total
+from tests.markets import random_day
+
+GRIDS = Grids(Grid((0, 0.01, 0.02, 0.1, 0.5, 2.0)), Grid((0, 0.2, 0.5, 2.0)))
+
+
+def slow_pairs(times, types, first, edges):
+    counts = np.zeros((6, 6, len(edges) - 1))
+    for n in range(first, len(times)):
+        for j in range(6):
+            lags = times[n] - times[:n][types[:n] == j]
+            counts[types[n], j] += np.histogram(lags[lags < edges[-1]], edges)[0]
+    return counts
+
+
+def slow_price_features(t, times, changes, edges):
+    bins = [changes[(t - times > low) & (t - times <= high)] for low, high in itertools.pairwise(edges)]
+    products = [
+        sum(x * y for x, y in itertools.permutations(bins[a], 2)) if a == c else 2 * np.outer(bins[a], bins[c]).sum()
+        for a, c in itertools.combinations_with_replacement(range(len(bins)), 2)
+    ]
+    return np.array([*(b.sum() for b in bins), *(b @ b for b in bins), *products, 1.0])
+
+
+def slow_event_features(t, times, types, edges):
+    return np.array([np.histogram(t - times[types == j], edges)[0] for j in range(6)])
+
+
+@pytest.mark.parametrize("visits", [0.0, 3.0, 1e9], ids=["running counts", "both", "visits"])
+@pytest.mark.parametrize("seed", range(6))
+def test_pair_counts(seed, visits, monkeypatch):
+    monkeypatch.setattr(pairs, "VISITS_PER_EDGE", visits)
+    rng = np.random.default_rng(seed)
+    day = random_day(rng, events=int(rng.choice([1, 3, 50, 400])), clock=0.01 if seed % 2 else None)
+    times, edges = to_nanoseconds(day.event_times), linear_log(1e-3, 5, (1, 1.5, 2, 3, 5, 7)).nanoseconds
+    first = int(rng.integers(len(times)))
+    expected = slow_pairs(times, day.event_types, first, edges)
+    np.testing.assert_array_equal(pairs.count_pairs(times, day.event_types, first, edges), expected)
+
+
+def test_pair_counts_across_chunks():
+    day = random_day(np.random.default_rng(0), events=2 * pairs.CHUNK + 3)
+    times, edges = to_nanoseconds(day.event_times), GRIDS.events.nanoseconds
+    by_type = [times[day.event_types == i] for i in range(6)]
+    earlier = [[[np.searchsorted(b, a - e, "right").sum() for e in edges[1:]] for b in by_type] for a in by_type]
+    np.testing.assert_array_equal(pairs.count_pairs(times, day.event_types, 0, edges)[..., 1:], -np.diff(earlier))
+
+
+@pytest.mark.parametrize(("seed", "clock"), [(0, None), (1, 0.1), (2, 0.01)])
+def test_moments_follow_their_definitions(seed, clock, monkeypatch):
+    monkeypatch.setattr(features, "BATCH", 16)
+    day = random_day(np.random.default_rng(seed), duration=12.0, events=80, changes=25, clock=clock)
+    times, price_times = to_nanoseconds(day.event_times), to_nanoseconds(day.price_times)
+    event_edges, price_edges = GRIDS.events.nanoseconds, GRIDS.prices.nanoseconds
+    start, stop = 2 * 10**9, 12 * 10**9
+
+    def price(t):
+        return slow_price_features(t, price_times, day.price_changes, price_edges)
+
+    cuts = np.union1d(np.add.outer(times, event_edges), np.add.outer(price_times, price_edges))
+    cuts = np.union1d(cuts[(cuts > start) & (cuts < stop)], [start, stop])
+    middles, lengths = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) * 1e-9
+    on_price = np.array([price(t) for t in middles])
+    on_events = np.array([slow_event_features(t, times, day.event_types, event_edges) for t in middles])
+    responses = np.zeros((7, on_price.shape[1]))
+    for t, i in zip(times, day.event_types, strict=True):
+        responses[i] += price(t) * (t > start)
+    for t, change in zip(price_times, day.price_changes, strict=True):
+        responses[6] += price(t) * change**2 * (t > start)
+
+    moments = measure(day, GRIDS, joint=True)
+    close = {"rtol": 1e-9, "atol": 1e-9}
+    np.testing.assert_allclose(moments.responses, responses, **close)
+    np.testing.assert_allclose(moments.price_gram, np.einsum("s,sf,sg->fg", lengths, on_price, on_price), **close)
+    np.testing.assert_allclose(moments.event_means, np.einsum("s,sjb->jb", lengths, on_events), **close)
+    np.testing.assert_allclose(moments.mixed_gram, np.einsum("s,sjb,sf->jbf", lengths, on_events, on_price), **close)
+    assert moments.exposure == pytest.approx(10.0)
+    assert moments.counts.sum() == 80
+    assert moments.ties == 80 - len(set(times))
+
+
+def test_event_integrals_survive_the_wrap_of_int64():
+    times, types = 10**18 + 1000 * np.arange(200), np.zeros(200, np.int8)
+    integrals = features.event_integrals(times[[100, 150]], times, types, np.array([0, 3000, 50_000]))
+    np.testing.assert_allclose(integrals[0, :, 0], np.array([3, 47]) * 50e-6)
+
+
+@pytest.mark.parametrize("blocks", [2, 7])
+def test_blocks_add_up_to_the_day(blocks):
+    day = random_day(np.random.default_rng(blocks), clock=0.01)
+    whole, parts = measure(day, GRIDS, True), total(measure(day, GRIDS, True, k, blocks) for k in range(blocks))
+    for field in dataclasses.fields(whole):
+        np.testing.assert_allclose(getattr(parts, field.name), getattr(whole, field.name), rtol=1e-9, atol=1e-9)
+
+
+def test_a_poisson_market_has_no_covariance_even_at_a_tenth_of_the_day():
+    """Without exact exposures, chi_NN would be short by lag / duration of Lambda^2: 7% in the last bin."""
+    rng = np.random.default_rng(0)
+    days = [random_day(rng, 20.0, rng.poisson(2000), 0) for _ in range(30)]
+    days = [dataclasses.replace(d, event_times=np.sort(rng.uniform(0, 20, len(d.event_times)))) for d in days]
+    moments = total(measure(day, GRIDS, False) for day in days)
+    cov = Covariances(moments, GRIDS)
+    error = np.sqrt(np.multiply.outer(np.outer(cov.rates, cov.rates), 1 / GRIDS.events.widths) / moments.exposure)
+    assert 0.8 < np.sqrt(np.mean((cov.nn / error) ** 2)) < 1.2  # 180 unit normals: ±0.055

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from qhlib.liquidity.flux import net_flux
+from qhlib.liquidity.signals import asymmetry, lagged_sums, signals
+from qhlib.liquidity.spread import WIDTHS, best_volume_seconds, effective_spread, spread_times
+from qhlib.liquidity.tail import fit_tail, survival, tail_range
+from qhlib.resampling import total
+from tests.markets import tape
+
+
+def test_flux_of_the_papers_table_2():
+    assert net_flux(np.array([3.5, 4.6, 0.7])) == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_effective_spread_against_its_definition(seed):
+    rng = np.random.default_rng(seed)
+    seen = np.arange(4) < rng.integers(1, 5, (2, 200, 1))
+    offsets = np.where(seen, np.cumsum(rng.integers(1, 4, (2, 200, 4)), axis=2), np.nan)
+    sizes = rng.integers(1, 9, (2, 200, 4)) * seen
+    spread, censored = effective_spread(tape(np.arange(200), -offsets[0], offsets[1], *sizes, 200.0), 10.0)
+
+    def reach(side, row):
+        enough = np.flatnonzero(np.cumsum(sizes[side, row]) >= 10)
+        return offsets[side, row, enough[0]] if len(enough) else np.nanmax(offsets[side, row]) + 1
+
+    np.testing.assert_array_equal(spread, [reach(0, row) + reach(1, row) for row in range(200)])
+    np.testing.assert_array_equal(censored, (sizes.sum(axis=2) < 10).any(axis=0))
+
+
+def test_spreads_are_weighted_by_observed_time_and_one_level_gives_the_quoted_spread():
+    book = tape([0, 1, 10], [10, 10, 10], [11, 13, 510], [2, 4, 6], [2, 4, 6], 12.0, [[0, 4], [10, 12]])
+    assert best_volume_seconds(book) == 2 * 1 + 4 * 3 + 6 * 2
+    first, second = spread_times(book, 100.0, np.array([0, 0, 1]), 2)
+    assert (first.exact[:, [1, 3]] == [1, 3]).all()
+    assert 500 <= WIDTHS[second.exact[1] == 2].item() < 520
+    assert not (first + second).censored.any()
+
+
+def test_censored_time_is_kept_not_dropped():
+    exact, censored = np.zeros((2, len(WIDTHS)))
+    exact[[1, 2, 3]], censored[2] = [4, 2, 2], 2  # half of what is known to reach 2 goes on to 3
+    np.testing.assert_allclose(survival(exact, censored)[:4], [1, 0.6, 0.3, 0])
+
+
+@pytest.mark.parametrize("law", ["power", "exponential"])
+def test_tail_fit_tells_a_power_law_from_an_exponential(law):
+    beyond = np.maximum(WIDTHS, 1) ** -4.0 if law == "power" else np.exp(-0.5 * WIDTHS)
+    exact = -np.diff(beyond, prepend=1)
+    start, _ = tail_range(exact, 0 * exact)
+    tail = fit_tail(exact, 0 * exact, start)
+    if law == "power":
+        assert (start, tail.exponent) == (2, pytest.approx(4)) and tail.advantage > 0
+    else:
+        assert (start, tail.rate) == (3, pytest.approx(0.5)) and tail.advantage < 0
+
+
+def test_two_widths_make_no_tail():
+    exact = np.zeros(len(WIDTHS))
+    exact[1:4] = 90, 9, 1
+    assert np.isnan(fit_tail(exact, 0 * exact, 1).exponent)
+
+
+def test_signals_use_the_past_alone():
+    mu_2, sigma_2, ratio = signals(
+        np.array([1.0, 2.5, 9.0]),
+        np.array([1.0, 2.0]),
+        np.array([1.0, 2.0]),
+        np.array([0, 1, 3]),
+        *np.array([[2, 1], [1, -3]]),
+    )
+    np.testing.assert_allclose([mu_2, sigma_2, ratio], [[0, 25, 0], [0, 7, 0], [0, 25 / 7, 0]])
+
+
+def test_a_signal_that_leads_the_spread_shows_at_negative_lags():
+    x = np.random.default_rng(0).normal(size=(1, 500))
+    spread = np.roll(x[0], 2) + 0.5 * x[0]
+    correlations = total(lagged_sums(x, spread, 3, 4)).correlations()
+    expected = [np.corrcoef(x[0, 3 + lag : 497 + lag], spread[3:497])[0, 1] for lag in range(-3, 4)]
+    np.testing.assert_allclose(correlations[0], expected)
+    assert np.argmax(correlations) == 1 and asymmetry(correlations) > 0.2
+    assert np.isnan(total(lagged_sums(x[:, :4], spread[:4], 3, 2)).correlations()).all()

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from qhlib.market import price
+from qhlib.market.clock import activity, intraday_profile
+from qhlib.market.day import clock_resolution
+from tests.markets import tape
+
+BOOK = tape(
+    book_times=[0, 1, 2, 5, 6],
+    bids=[10, 10, 11, 20, 20],
+    asks=[11, 11, 12, 21, 22],
+    bid_sizes=[1, 3, 1, 1, 1],
+    ask_sizes=[1, 1, 3, 1, 1],
+    duration=8.0,
+    spans=[[0, 3], [5, 8]],
+)
+
+
+def test_micro_price_leans_away_from_the_longer_queue():
+    np.testing.assert_allclose(price.micro_price(BOOK), [10.5, 10.75, 11.25, 20.5, 21])
+
+
+def test_changes_are_sampled_as_asked_and_never_across_a_gap():
+    np.testing.assert_allclose(price.micro_price_changes(BOOK), [[2, 6], [0.75, 0.5]])
+    np.testing.assert_allclose(price.micro_price_changes(BOOK, "every"), [[1, 2, 6], [0.25, 0.5, 0.5]])
+
+
+def test_the_surprise_of_a_bouncing_price_is_uncorrelated():
+    noise = np.random.default_rng(0).normal(size=100_001)
+    changes = noise[1:] - 0.6 * noise[:-1]
+    products = price.lagged_products(changes, 20)
+    weights = price.predictor(products, 10)
+    tolerance = 4 / np.sqrt(len(changes))
+    np.testing.assert_allclose(weights[:4], -(0.6 ** np.arange(1, 5)), atol=1.25 * tolerance)
+    assert price.autocorrelation(products, np.zeros(0), 10)[0] == pytest.approx(-0.6 / 1.36, abs=tolerance)
+    after = price.lagged_products(price.surprise(changes, weights), 10)
+    np.testing.assert_allclose(after[1:] / after[0], 0, atol=tolerance)
+    np.testing.assert_allclose(price.autocorrelation(products, weights, 10), after[1:] / after[0], atol=1e-4)
+
+
+def test_a_price_that_hardly_moves_has_a_predictor_all_the_same():
+    for changes in (np.zeros(0), np.ones(2)):
+        assert len(price.surprise(changes, price.predictor(price.lagged_products(changes, 10), 10))) == len(changes)
+
+
+def test_the_clock_evens_out_activity_and_stops_in_a_halt():
+    events = np.concatenate([np.linspace(0, 300, 900, endpoint=False), np.linspace(450, 600, 150, endpoint=False)])
+    day = tape([0, 450], [1, 1], [2, 2], [1, 1], [1, 1], 600.0, [[0, 300], [450, 600]], events)
+    clock = intraday_profile([activity(day)] * 20, 10).clock(day)
+    assert clock.duration == pytest.approx(450)
+    np.testing.assert_allclose(np.diff(clock.rescaled(events)), 450 / 1050)
+
+
+def test_one_days_profile_is_smoothed_so_that_a_burst_stays_in_the_data():
+    burst = np.array([np.r_[[300.0] * 40, 3000, [300] * 40], [300.0] * 81])
+    assert intraday_profile([burst] * 20, 100).used.max() == pytest.approx(9)
+    assert intraday_profile([burst], 100).used.max() < 1.6
+
+
+@pytest.mark.parametrize("resolution", [1.0, 1e-3, 1e-6, 1e-9])
+def test_clock_resolution(resolution):
+    ticks = np.cumsum(np.random.default_rng(0).integers(0, 1000, 500))
+    assert clock_resolution(0.25 + ticks * resolution) == pytest.approx(resolution)

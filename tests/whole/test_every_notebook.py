@@ -1,0 +1,96 @@
+"""One small run of the whole job."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from tests.whole.support import call, contents, finish, launch, write_toy
+
+
+def test_every_figure_and_table_of_the_paper_is_made(finished):
+    made = contents(finished, "figures", "tables")
+    wanted = [rf"fig{n}_\w+\.{suffix}" for n in range(1, 10) for suffix in ("png", "pdf")]
+    wanted += [rf"table{n}_\w+\.{suffix}" for n in range(1, 4) for suffix in ("csv", "tex")]
+    assert [pattern for pattern in wanted if not any(re.search(pattern, name) for name in made)] == []
+
+
+def test_everything_made_from_a_simulation_says_so(finished):
+    made = contents(finished, "figures", "tables")
+    labelled = {name for name, content in made.items() if b"simulated" in content}
+    assert {name for name in made if not name.endswith((".pdf", "/summary.csv"))} <= labelled
+
+
+def test_every_notebook_ran_without_a_warning(finished):
+    executed = sorted(finished.glob("runs/*/*.ipynb"))
+    assert {path.stem for path in executed} == {path.stem for path in finished.glob("notebooks/*.py")}
+    assert [path.name for path in executed if "Warning: " in path.read_text()] == []
+
+
+def test_a_second_run_does_nothing(finished):
+    before = contents(finished, "figures", "tables", "runs")
+    assert "Notebooks: 0 to run" in call(finished, "paper", "toy")
+    assert contents(finished, "figures", "tables", "runs") == before
+
+
+@pytest.mark.slow
+def test_a_clean_serial_run_of_the_packaged_notebooks_gives_the_same_bytes(finished, tmp_path):
+    finish(launch(write_toy(tmp_path), "paper", "--jobs", "1"))
+    again, first = (contents(root, "figures", "tables") for root in (tmp_path, finished))
+    assert [name for name in again | first if again.get(name) != first.get(name)] == []
+
+
+@pytest.mark.slow
+def test_the_joint_method_redraws_the_figures(finished, tmp_path):
+    root = shutil.copytree(finished, tmp_path / "study")
+    finish(launch(root, "paper", "toy", "--method", "joint"))
+    joint, paper = (contents(study, "figures", "tables") for study in (root, finished))
+    assert joint.keys() == paper.keys()
+    assert all(joint[name] != paper[name] for name in joint if re.search(r"/(fig[1-5]|table2)_", name))
+    assert joint["tables/toy/summary.csv"] == paper["tables/toy/summary.csv"]
+
+
+@pytest.mark.slow
+def test_the_latex_tables_compile(finished, tmp_path):
+    body = r"\clearpage".join(path.read_text() for path in sorted(finished.glob("tables/*/*.tex")))
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
+    (tmp_path / "all.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}")
+    log = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, input=b"").stdout
+    assert b"Output written on all.pdf" in log, log[-2000:]
+    assert b"Float too large" not in log
+    assert "U+" not in body
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("width", [1400, 375])
+def test_the_report_and_the_notebooks_read_offline_in_a_browser(finished, browser, width):
+    page = browser.new_context(viewport={"width": width, "height": 900}, offline=True).new_page()
+    complaints = []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("request", lambda request: request.is_navigation_request() or complaints.append(request.url))
+
+    def check_layout():
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, page.url
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+
+    page.goto((finished / "runs/report.html").as_uri())
+    check_layout()
+    assert page.locator("img").count() == len(list(finished.glob("figures/*/*.png")))
+    assert "Toy & co_1 (simulated)" in page.inner_text("main")
+    page.locator("nav").get_by_text("Scorecard").click()
+    assert 0 < page.locator("#scorecard h2").bounding_box()["y"] < 200
+    assert page.locator("#audit table").count()
+
+    links, equations = page.locator("#notebooks a"), 0
+    assert links.count() == len(list(finished.glob("notebooks/*.py")))
+    for n in range(links.count()):
+        links.nth(n).click()
+        page.wait_for_url(re.compile(r"/\d\d_\w+\.html"))
+        check_layout()
+        equations += page.locator("math").count()
+        assert not page.locator(".math code").count(), page.url  # an equation that could not be converted
+        assert "\\" not in "".join(page.locator("math").all_text_contents()), page.url  # or a command in one
+        page.get_by_role("link", name="← Report").click()
+    assert equations
+    assert complaints == []
