@@ -26,7 +26,7 @@ def curve_frame(samples: Sequence[np.ndarray], **axes: Sequence[str] | Sequence[
 
     An axis of lags gives three columns: NAME (the bin's centre), NAME_from and NAME_to.
     """
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for (name, axis), index in zip(axes.items(), np.indices(samples[0].shape).reshape(len(axes), -1), strict=True):
         if isinstance(axis, Grid):
             columns |= {

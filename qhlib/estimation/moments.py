@@ -76,8 +76,8 @@ def _event_means(times: np.ndarray, types: np.ndarray, edges: np.ndarray, start:
     low = int(np.searchsorted(times, start, side="right"))
     high = max(low, int(np.searchsorted(times, stop - edges[-1])))
     whole = np.outer(np.bincount(types[low:high], minlength=6), np.diff(edges) * 1e-9)
-    ends = (np.concatenate([values[:low], values[high:]]) for values in (times, types))
-    return whole + features.event_integrals(np.array([start, stop]), *ends, edges)[0].T
+    ends = np.r_[:low, high : len(times)]
+    return whole + features.event_integrals(np.array([start, stop]), times[ends], types[ends], edges)[0].T
 
 
 def _price_sums(

@@ -101,7 +101,7 @@ class Market:
 
 
 def trading_dates(settings: SimulationSettings) -> list[dt.date]:
-    return np.busday_offset(settings.first_date, np.arange(settings.days), roll="forward").tolist()
+    return np.busday_offset([settings.first_date], np.arange(settings.days), roll="forward").tolist()
 
 
 def build_market(settings: SimulationSettings, predictor_order: int = 10) -> Market:

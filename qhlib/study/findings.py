@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from qhlib.estimation.fit import Fit
+from qhlib.estimation.frames import summary_frame
 from qhlib.estimation.methods import METHODS
+from qhlib.estimation.quantities import Number
 from qhlib.liquidity.signals import LaggedSums
 from qhlib.resampling import blocks_per_day, grouped
 from qhlib.study import daily, spreads
@@ -55,9 +57,15 @@ def find(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache, e
         own = [LaggedSums(both.spread, np.split(both.signal, len(METHODS), axis=1)[k]) for both in sums]
         correlations[method], asymmetry = spreads.correlation_frames(own, plan.step, method, cutoff)
         summaries.append(asymmetry)
-    summary = pd.concat([*summaries, tail]).drop_duplicates(["quantity", "method", "event", "cutoff"])
+    summary = pd.concat([*summaries, tail, _one_tick_share(surveys)])
+    summary = summary.drop_duplicates(["quantity", "method", "event", "cutoff"])
     summary = summary.sort_values("method", key=lambda m: m.map(("", *METHODS).index), kind="stable", ignore_index=True)
     return Findings(surveys, plan, fits, spreads.survival_frame(spread), correlations, summary)
+
+
+def _one_tick_share(surveys: Sequence[Survey]) -> pd.DataFrame:
+    share = np.average([day.inspection.one_tick for day in surveys], weights=[day.observed for day in surveys])
+    return summary_frame("", [[Number("one_tick_share", "all", np.nan, float(share), exact=True)]])
 
 
 def _signal_kernels(fit: Fit) -> np.ndarray:
