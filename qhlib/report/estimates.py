@@ -1,0 +1,162 @@
+"""A summary's numbers as a reader meets them: rounded to their error, and marked where the data leave them open."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from qhlib.estimation.caveats import WIDE
+from qhlib.estimation.kernels import CLEAR_OF_NOISE, Kernels
+from qhlib.market.tape import KINDS
+
+MARK = "†"
+NO_PRICE = "the price never changes"
+UNPINNED = "the rank-one fit does not stand out from noise"
+
+_OF_RANK_ONE = re.compile(r"rank_.*|(effective_|relative_)?(trend|volatility)_(?!covariance|gain|signal).*")
+_OF_PRICE = re.compile(r".*(trace|trend|volatility|linear|diagonal|quadratic|rank|price_gap).*")
+_OF_RESOLVENT = re.compile(r"effective_.*|(quadratic|trend|volatility|linear)_(volume|flux)")
+_SHARE = re.compile(r"spectral_radius|.*_(ratio|to_hawkes)")
+_SHAPE = re.compile(r".*_exponent.*|volatility_covariance_.")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95% interval. In an f-string the format is its unit, as in f"{gap:s}", or "%"."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    planted: float = math.nan
+    doubt: str = ""  # why it must not be taken as fact
+
+    @property
+    def half(self) -> float:
+        return max(self.high - self.value, self.value - self.low)
+
+    @property
+    def sign(self) -> int:
+        """1 or -1 if the whole interval lies on that side of zero, and else 0."""
+        return 0 if self.doubt else int(self.low > 0) - int(self.high < 0)
+
+    def says(self, positive: str, negative: str, neither: str) -> str:
+        """The words that its sign warrants."""
+        return (neither, positive, negative)[self.sign]
+
+    def cell(self) -> str:
+        """For a table, without the planted value."""
+        return "undetermined" if math.isnan(self.value) else f"{self._digits()} {MARK * bool(self.doubt)}".strip()
+
+    def __format__(self, unit: str) -> str:
+        scale, unit = (100, "%") if unit == "%" else (1, f" {unit}".rstrip())
+        planted = "" if math.isnan(self.planted) else f"planted: {figures(scale * self.planted)}{unit}"
+        number = "" if math.isnan(self.value) else self._digits(scale) + unit
+        if self.doubt:
+            reason = f"{number}, but {self.doubt}" if number else self.doubt
+            return f"undetermined ({'; '.join(filter(None, [reason, planted]))})"
+        return f"{number} ({planted})" if planted else number
+
+    def _digits(self, scale: float = 1) -> str:
+        """Two figures of the error, and at most four of the value."""
+        value, half = scale * self.value, scale * self.half
+        if not 0 < half < math.inf:
+            return figures(value)
+        size = _power(max(abs(value), half))
+        power = 0 if -4 < size < 6 else size
+        decimals = max(0, power - max(_power(half) - 1, size - 3))
+        half = max(half / 10**power, 10**-decimals)
+        text = f"{value / 10**power:z,.{decimals}f} ± {half:,.{decimals}f}".replace("-", "−")
+        return f"({text}){_times_ten(power)}" if power else text
+
+
+def figures(value: float) -> str:
+    """Three significant figures, or a whole number in full."""
+    if not math.isfinite(value):
+        return "undetermined" if math.isnan(value) else "∞"
+    power = _power(abs(value) or 1)
+    if power < -4 or power > 11:
+        return f"{value / 10**power:.3g}".replace("-", "−") + _times_ten(power)
+    return (f"{value:,.0f}" if power >= 2 else f"{value:z.3g}").replace("-", "−")
+
+
+def combine(function: Callable[..., float], *parts: Estimate) -> Estimate:
+    """A function of estimates, monotonic in each. Its interval is the worst case, as their correlation is unknown."""
+    corners = [function(*corner) for corner in itertools.product(*((part.low, part.high) for part in parts))]
+    value, planted = function(*(part.value for part in parts)), function(*(part.planted for part in parts))
+    return Estimate(value, min(corners), max(corners), planted, next((part.doubt for part in parts if part.doubt), ""))
+
+
+def difference(first: Estimate, second: Estimate) -> Estimate:
+    return combine(lambda a, b: a - b, first, second)
+
+
+def ratio(above: Estimate, below: Estimate) -> Estimate:
+    quotient = combine(lambda a, b: a / (b or math.nan), above, below)
+    if below.sign:
+        return quotient
+    return Estimate(planted=quotient.planted, doubt=below.doubt or "its denominator cannot be told from zero")
+
+
+class Numbers:
+    """One method's rows of a summary, and the plain statistics: `numbers("base_ratio", "C", cutoff=10)`."""
+
+    def __init__(self, summary: pd.DataFrame, method: str, planted: Kernels | None = None):
+        self.method, self.cutoff = method, float(summary.cutoff.max())
+        self.horizons = sorted(set(summary.cutoff[summary.quantity == "base_ratio"]))
+        truths = {} if planted is None else self._rows(planted.summary())
+        self.simulated = bool(truths)
+        self._found = {
+            key: Estimate(*row, planted=truths[key][0] if key in truths else math.nan)
+            for key, row in self._rows(summary[summary.method.isin(["", method])]).items()
+        }
+
+    def __call__(self, quantity: str, event: str = "all", cutoff: float | None = None) -> Estimate:
+        found = self._found.get((quantity, event, cutoff or self.cutoff))
+        if found is None:
+            return Estimate(doubt="the data do not give it")
+        return replace(found, doubt=self.doubt(quantity, event) or _vagueness(quantity, found))
+
+    def doubt(self, quantity: str, event: str = "all") -> str:
+        """What the data lack for this quantity, whatever its value."""
+        if quantity != "count" and self._raw("count", event).value == 0:
+            return f"there is no {event} event"
+        if _OF_PRICE.fullmatch(quantity) and self._raw("price_changes").value == 0:
+            return NO_PRICE
+        kinds = KINDS if event == "all" else [event]
+        faint = any(self._raw("trend_signal_to_noise", kind).value <= CLEAR_OF_NOISE for kind in kinds)
+        if _OF_RANK_ONE.fullmatch(quantity) and faint:
+            return UNPINNED
+        if self.method == "joint" and _OF_RESOLVENT.fullmatch(quantity) and self._raw("spectral_radius").high >= 1:
+            return "the spectral radius may be 1 or more"
+        return ""
+
+    def _raw(self, quantity: str, event: str = "all") -> Estimate:
+        return self._found.get((quantity, event, self.cutoff), Estimate())
+
+    def _rows(self, frame: pd.DataFrame) -> dict[tuple[str, str, float], tuple[float, float, float]]:
+        keys = zip(frame.quantity, frame.event, frame.cutoff.fillna(self.cutoff), strict=True)
+        return dict(zip(keys, zip(frame.value, frame.low, frame.high, strict=True), strict=True))
+
+
+def _vagueness(quantity: str, found: Estimate) -> str:
+    if math.isnan(found.value):
+        if quantity.startswith("spread_"):
+            return "the spread takes too few values to have a tail"
+        return "no power law fits" if _SHAPE.fullmatch(quantity) else "the data do not give it"
+    if _SHAPE.fullmatch(quantity):
+        if quantity == "volatility_covariance_C" and not 0.001 < found.value < 4.999:
+            return "the fit ran to the end of its range"
+        return "" if found.half <= abs(found.value) / 2 else "it changes too much between blocks of the data"
+    return f"its interval is wider than ±{WIDE:g}" if _SHARE.fullmatch(quantity) and not found.half <= WIDE else ""
+
+
+def _power(size: float) -> int:
+    return math.floor(math.log10(size))
+
+
+def _times_ten(power: int) -> str:
+    return "×10" + str(power).translate(_SUPERSCRIPTS)

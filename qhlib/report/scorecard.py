@@ -1,0 +1,119 @@
+"""Published, planted and estimated values side by side, with computed verdicts. docs/results.md gives the rules."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from qhlib.estimation.fit import Fit
+from qhlib.estimation.kernels import Kernels
+from qhlib.report.estimates import Estimate, Numbers, figures
+from qhlib.report.evidence import evidence, planted_statistics
+from qhlib.report.published import CONTRACTS, Item, items
+from qhlib.simulation.settings import SimulationSettings
+
+AGREES, DIFFERS, TOO_LITTLE = "agrees", "differs", "too little data"
+NOT_COMPARABLE, NOT_PLANTED = "not comparable", "not planted"
+VERDICTS = (AGREES, DIFFERS, TOO_LITTLE, NOT_COMPARABLE, NOT_PLANTED)
+SHARP = 0.02  # an interval of a ratio that is this narrow tests even a value of zero
+
+
+def score(
+    summary: pd.DataFrame,
+    fits: Sequence[Fit],
+    contract: str | None,
+    simulation: SimulationSettings | None = None,
+    planted: Kernels | None = None,
+) -> pd.DataFrame:
+    """A row for each published item and each fit. `contract` is the paper's contract that the market is, if any."""
+    rows = []
+    for fit in fits:
+        numbers = Numbers(summary, fit.method, planted)
+        extra = evidence(fit, numbers, planted) | dict(planted_statistics(numbers, simulation) if simulation else ())
+        for item in items():
+            lag = (item.cutoff if item.section == "Table 3" else None) or numbers.cutoff
+            estimate = extra.get((item.quantity, item.event)) or numbers(item.quantity, item.event, lag)
+            verdict = against_planted(item, estimate) if simulation else against_paper(item, estimate, contract, lag)
+            row = _describe(item, contract) | {"method": fit.method, "cutoff": lag} | vars(estimate)
+            rows.append(row | {"verdict": verdict if lag in numbers.horizons else NOT_COMPARABLE})
+    return pd.DataFrame(rows)
+
+
+def against_paper(item: Item, estimate: Estimate, contract: str | None, cutoff: float) -> str:
+    if item.is_claim:
+        return _claim(item, estimate, True)
+    if (item.unit and item.contract(contract) != contract) or item.cutoff not in (None, cutoff):
+        return NOT_COMPARABLE
+    return _number(item, estimate, float(item.printed(contract)), item.rounding(contract))
+
+
+def against_planted(item: Item, estimate: Estimate) -> str:
+    """The paper plays no part: a claim that is false of the planted market should come out false."""
+    if math.isnan(estimate.planted):
+        return NOT_PLANTED
+    if item.is_claim:
+        return _claim(item, estimate, item.above < estimate.planted < item.below)
+    return _number(item, estimate, estimate.planted, 0.0)
+
+
+def tally(card: pd.DataFrame) -> pd.DataFrame:
+    """How many items of each section got each verdict, by method."""
+    counts = card.groupby(["section", "method"], sort=False).verdict.value_counts().unstack(fill_value=0)
+    order = pd.MultiIndex.from_product([card.section.unique(), card.method.unique()], names=["section", "method"])
+    used = [verdict for verdict in VERDICTS if verdict in counts or verdict in VERDICTS[:3]]
+    return counts.reindex(index=order, columns=used, fill_value=0).reset_index().rename_axis(columns=None)
+
+
+def readable(card: pd.DataFrame) -> pd.DataFrame:
+    """One row an item, with each method's estimate and verdict beside the published and planted values."""
+    shown: dict[tuple[str, str], dict[str, str]] = {}
+    for row in card.itertuples():
+        cells = shown.setdefault((row.place, row.item), {"place": row.place, "item": row.item})
+        cells["published"] = row.published.replace("-", "−").replace("e−", "e-") + "*" * row.borrowed
+        if card.planted.notna().any():
+            cells["planted"] = "" if math.isnan(row.planted) else figures(row.planted)
+        elsewhere = row.published_cutoff != row.cutoff and not math.isnan(row.published_cutoff + row.value)
+        cells[row.method] = Estimate(row.value, row.low, row.high, doubt=row.doubt).cell()
+        cells[row.method] += f" at {row.cutoff:g} s" * elsewhere
+        cells[f"{row.method}: verdict"] = row.verdict
+    return pd.DataFrame(shown.values())
+
+
+def _number(item: Item, estimate: Estimate, target: float, rounding: float) -> str:
+    if estimate.doubt or math.isnan(estimate.half):
+        return TOO_LITTLE
+    if estimate.high < target - rounding or estimate.low > target + rounding:
+        return DIFFERS
+    return AGREES if estimate.half <= max(abs(target) / 2, 0 if item.unit else SHARP) else TOO_LITTLE
+
+
+def _claim(item: Item, estimate: Estimate, expected: bool) -> str:
+    counted = item.quantity == "one_tick_share"
+    low, high = (estimate.value, estimate.value) if counted else (estimate.low, estimate.high)
+    holds, fails = item.above < low and high < item.below, high <= item.above or low >= item.below
+    if estimate.doubt or not (holds or fails):
+        return TOO_LITTLE
+    return AGREES if holds == expected else DIFFERS
+
+
+def _describe(item: Item, contract: str | None) -> dict[str, Any]:
+    lower, upper = math.isfinite(item.above), math.isfinite(item.below)
+    bound = (
+        f"{item.above:g} to {item.below:g}"
+        if lower and upper
+        else f"> {item.above:g}"
+        if lower
+        else f"< {item.below:g}"
+    )
+    return {
+        "section": item.section,
+        "place": item.place,
+        "item": item.what + f" ({item.unit})" * bool(item.unit),
+        "quantity": item.quantity,
+        "event": item.event,
+        "published": bound if item.is_claim else item.printed(contract),
+        "published_for": "" if item.is_claim else CONTRACTS[item.contract(contract)],
+        "borrowed": not item.is_claim and item.contract(contract) != contract,
+        "published_cutoff": item.cutoff or math.nan,
+    }

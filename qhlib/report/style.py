@@ -1,0 +1,107 @@
+"""The one look of every figure: seaborn's paper theme, with a colour for each order type and each method."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import seaborn as sns
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+WIDTH = 7.2  # inches: two columns of a journal
+INK, GREY = "0.1", "0.5"
+DIVERGING = "vlag"
+_PALETTE = sns.color_palette("colorblind").as_hex()
+COLOURS = {"C": _PALETTE[0], "LO": _PALETTE[2], "MO": _PALETTE[3], "paper": _PALETTE[1], "joint": "#5b3f9e"}
+NAMES = {"C": "cancellations", "LO": "limit orders", "MO": "market orders"}
+LAG = "lag $t$ (s)"
+PLANTED: dict[str, Any] = {"color": INK, "linestyle": (0, (3, 1.5)), "linewidth": 0.8, "zorder": 4}
+PLANTED_POINT: dict[str, Any] = {"color": INK, "marker": "D", "markersize": 4, "mfc": "white", "linestyle": ""}
+GUIDE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.1}
+BAND: dict[str, Any] = {"alpha": 0.17, "linewidth": 0}
+
+_SETTINGS = {
+    **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize", "legend.fontsize"], 9.5),
+    **dict.fromkeys(["xtick.labelsize", "ytick.labelsize"], 8.5),
+    **dict.fromkeys(["xtick.major.size", "ytick.major.size"], 3),
+    **dict.fromkeys(["axes.linewidth", "xtick.major.width", "ytick.major.width"], 0.7),
+    **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
+    "mathtext.fontset": "stix",
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.formatter.limits": (-4, 5),
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3.4,
+    "lines.markeredgewidth": 0.7,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.3,
+    "pdf.fonttype": 42,
+}
+
+
+def new_figure(height: float, width: float = WIDTH, layout: str | None = "constrained") -> Figure:
+    sns.set_theme(context="paper", style="ticks", palette="colorblind", font="STIXGeneral", rc=_SETTINGS)
+    return plt.figure(figsize=(width, height), layout=layout)
+
+
+def colour(event: str) -> str:
+    """Of an order type, on either side of the book."""
+    return COLOURS[event.partition("_")[0]]
+
+
+def symbol(event: str) -> str:
+    """An event type with its side as a superscript."""
+    kind, _, side = event.partition("_")
+    return rf"$\mathrm{{{kind}^{side}}}$" if side else kind
+
+
+def key(label: str, **line: Any) -> Artist:
+    return Line2D([], [], label=label, **line)
+
+
+def kind_keys() -> list[Artist]:
+    return [key(name, color=COLOURS[kind], marker="o") for kind, name in NAMES.items()]
+
+
+def curve_keys(simulated: bool) -> list[Artist]:
+    """What the marks of a signed curve mean."""
+    negative = key("negative", color=GREY, marker="o", mfc="white", linestyle="")
+    return [negative, Patch(label="95% band", color=INK, **BAND), *[key("planted", **PLANTED)] * simulated]
+
+
+def legend(figure: Figure, keys: Sequence[Artist]) -> None:
+    """One legend above all the panels."""
+    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
+
+
+def decades(axis: Axis, most: int = 6) -> None:
+    """Ticks of a logarithmic axis, without the minor ones, which are slow to draw."""
+    low, high = sorted(axis.get_view_interval())
+    narrow = high / low < 30
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=9) if narrow else LogLocator(numticks=most))
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}" if narrow else power_of_ten(x)))
+    axis.set_minor_locator(NullLocator())
+
+
+def power_of_ten(x: float) -> str:
+    return f"${'-' * int(x < 0)}10^{{{np.log10(abs(x)):z.0f}}}$" if x else "0"
+
+
+def explain(ax: Axes, reason: str, width: int = 34) -> None:
+    """Write in a panel why it is empty, or why what it holds is not to be trusted."""
+    box = {"facecolor": "white", "edgecolor": "0.8", "alpha": 0.88, "boxstyle": "round,pad=0.35", "linewidth": 0.5}
+    text = textwrap.fill(f"{reason[0].upper()}{reason[1:]}.", width)
+    empty = not ax.has_data()
+    place: dict[str, Any] = {"y": 0.5, "va": "center"} if empty else {"y": 0.05, "va": "bottom"}
+    note = ax.text(0.5, s=text, transform=ax.transAxes, ha="center", fontsize=8, bbox=box, zorder=9, **place)
+    note.set_in_layout(False)
+    if empty:
+        ax.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
