@@ -64,3 +64,10 @@ def contents(root, *folders):
     """Every file under the folders, by its path."""
     found = (path for folder in folders for path in (root / folder).rglob("[!.]*.*"))
     return {path.relative_to(root).as_posix(): path.read_bytes() for path in found}
+
+
+def loopback_cluster():
+    import distributed
+
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **addresses)

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from tests.whole.support import TOY, call, contents, eventually, finish, launch, write_toy
+from tests.whole.support import TOY, call, contents, eventually, finish, launch, loopback_cluster, write_toy
 
 pytestmark = pytest.mark.slow
 
@@ -74,10 +74,7 @@ def test_two_runs_at_once(tmp_path, serial):
 
 
 def test_a_cluster_that_loses_a_worker(tmp_path, serial):
-    import distributed
-
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(processes=True, **options) as cluster, cluster.get_client() as client:
+    with loopback_cluster() as cluster, cluster.get_client() as client:
         workers = client.run(os.getpid)
         process = launch(new_study(tmp_path), "paper", "--scheduler", cluster.scheduler_address)
         eventually(lambda: entries(tmp_path, "moments"))
