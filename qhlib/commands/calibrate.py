@@ -1,5 +1,6 @@
 """`qhlib calibrate`, and what `qhlib paper` shares with it."""
 
+import datetime as dt
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
@@ -7,42 +8,33 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from qhlib.commands.check import day_options
+
 if TYPE_CHECKING:
     from qhlib.study.manifest import Manifest
 
 
 def run_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """The dates of a run, and where its work is done."""
-    options = [
-        click.option("--start", default="", metavar="YYYY-MM-DD", help="First day; by default, the first there is."),
-        click.option(
-            "--end", default="", metavar="YYYY-MM-DD", help="Last day, included; by default, the last there is."
-        ),
-        click.option(
-            "--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Processes; by default, one a core."
-        ),
-        click.option("--scheduler", metavar="ADDRESS", help="Do the per-day work on this dask.distributed cluster."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Do the per-day work on this dask cluster.")
+    return day_options(scheduler(command))
 
 
 @click.command()
 @click.argument("name")
 @run_options
-def calibrate(name: str, start: str, end: str, jobs: int | None, scheduler: str | None) -> None:
+def calibrate(name: str, start: dt.date | None, end: dt.date | None, jobs: int | None, scheduler: str | None) -> None:
     """Estimate the numbers of one instrument, without notebooks.
 
     Writes tables/RUN/summary.csv, and under runs/RUN/ both fits and the manifest.
     """
     from qhlib.study.executors import Executor
-    from qhlib.study.results import current_results, figures_are_older, write_results
+    from qhlib.study.results import figures_are_older, results
     from qhlib.study.run import open_run
 
     with Executor(jobs, scheduler) as executor:
         run = open_run(name, start, end, executor=executor)
-        manifest = current_results(run) or write_results(run)
+        manifest = results(run)
     show_results(run.root, manifest)
     if figures_are_older(run.root, manifest):
         click.echo(f"figures/{run.name} and the other tables are older than these numbers: `qhlib paper` redraws them.")

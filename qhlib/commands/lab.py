@@ -2,9 +2,12 @@
 
 import os
 import sys
+from pathlib import Path
 
 import click
 
+from qhlib.atomic import replacing
+from qhlib.study.notebooks import PATTERN, read_script
 from qhlib.study.template import PACKAGE, ensure_notebooks, find_root
 
 
@@ -17,6 +20,8 @@ def lab(options: tuple[str, ...]) -> None:
     """
     root = find_root()
     ensure_notebooks(root)
+    for script in (root / "notebooks").glob(PATTERN):
+        _pair(script)
     os.chdir(root)
     folders = [os.environ.get("JUPYTER_CONFIG_PATH"), str(PACKAGE / "commands" / "jupyter")]
     environment = {
@@ -26,3 +31,13 @@ def lab(options: tuple[str, ...]) -> None:
     }
     command = [sys.executable, "-m", "jupyterlab", "--LabApp.default_url=/lab/tree/notebooks", *options]
     os.execve(sys.executable, command, environment)
+
+
+def _pair(script: Path) -> None:
+    """Give a script its .ipynb, which names the kernel, so that JupyterLab need not ask for one."""
+    import nbformat
+
+    if not script.with_suffix(".ipynb").exists():
+        with replacing(script.with_suffix(".ipynb")) as draft:
+            nbformat.write(read_script(script), draft)
+            os.utime(draft, ns=(script.stat().st_mtime_ns,) * 2)  # jupytext distrusts a pair newer than its script

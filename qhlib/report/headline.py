@@ -13,25 +13,18 @@ HEADLINE = {
     "effective_trace_ratio": "Effective trace ratio",
     "spread_tail_exponent": "Spread tail exponent",
 }
-POOLED = ("all", "C", "LO", "MO")
 
 
 def headline(summary: pd.DataFrame) -> pd.DataFrame:
-    """One row a quantity and one column a method, as text with 95% intervals, at the longest cut-off."""
+    """One row a quantity and one column a method, as text with 95% intervals: all events, at the longest cut-off."""
     summary = summary.astype({"method": object, "event": object}).fillna({"method": "", "event": "all", "cutoff": 0})
     rows = []
     for quantity, title in HEADLINE.items():
-        found = summary[summary["quantity"] == quantity]
-        found = found[found["cutoff"] == found["cutoff"].max()]
-        for event in POOLED[:1] if quantity == "count" else POOLED:
-            numbers = found[found["event"] == event]
-            if len(numbers):
-                cutoff = numbers["cutoff"].iloc[0]
-                row = {
-                    "quantity": title if event == "all" else f"{title}, {event}",
-                    "cut-off": f"{cutoff:g} s" if cutoff else "",
-                }
-                rows.append(row | {number.method or "measured": _interval(number) for number in numbers.itertuples()})
+        found = summary[(summary["quantity"] == quantity) & (summary["event"] == "all")]
+        if len(found):
+            cutoff = found["cutoff"].max()
+            numbers = {n.method or "measured": _interval(n) for n in found[found["cutoff"] == cutoff].itertuples()}
+            rows.append({"quantity": title, "cut-off": f"{cutoff:g} s" if cutoff else "", **numbers})
     return pd.DataFrame(rows, columns=["quantity", "cut-off", "measured", "paper", "joint"], dtype=object).fillna("")
 
 

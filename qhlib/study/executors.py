@@ -174,7 +174,7 @@ class _Cluster:
             import distributed
         except ImportError:
             raise InputError("--scheduler needs dask.distributed: pip install 'qhlib[cluster]'") from None
-        self.failures = (distributed.KilledWorker, distributed.client.FutureCancelledError)
+        self.failures = (futures.BrokenExecutor, distributed.KilledWorker, distributed.client.FutureCancelledError)
         try:
             self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -184,10 +184,21 @@ class _Cluster:
             print(f"Waiting for a worker to join {address}", file=sys.stderr)
 
     def width(self) -> int:
-        return max(1, sum(self._client.nthreads().values()))
+        with self._connected():
+            return max(1, sum(self._client.nthreads().values()))
 
     def submit(self, call: Callable[[], R]) -> Any:
-        return self._client.submit(_call_on_cluster, call, _numerical_code(), pure=False)
+        with self._connected():
+            return self._client.submit(_call_on_cluster, call, _numerical_code(), pure=False)
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # what dask raises depends on how far it has got in giving up
+            if isinstance(error, OSError) or self._client.status != "running":
+                raise futures.BrokenExecutor from error
+            raise
 
 
 def _numerical_code() -> str:

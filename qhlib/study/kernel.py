@@ -1,5 +1,6 @@
 """Running one notebook with papermill, in a kernel of the running interpreter."""
 
+import logging
 import os
 import sys
 import tempfile
@@ -8,14 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import jupytext
-import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import KernelManager
 from nbclient.exceptions import DeadKernelError
 
 from qhlib.errors import InputError
+from qhlib.study.notebooks import read_script
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
@@ -31,18 +31,19 @@ class _ThisPython(KernelManager):
 
 def execute(source: Path, parameters: dict[str, Any], folder: Path, environment: dict[str, str], target: Path) -> None:
     """Run `source` in `folder` and write it, with its outputs, to `target`. On failure, what ran is written too."""
-    notebook = jupytext.read(source, fmt="py:percent")
-    notebook.metadata.pop("jupytext", None)  # the executed copy is paired with nothing
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
     target.parent.mkdir(parents=True, exist_ok=True)
     pattern = str(target).replace("{", "{{").replace("}", "}}")  # papermill formats its paths
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # what matters of its log is raised too
     with _kernel(folder, environment) as kernel:
         try:
-            papermill.execute_notebook(nbformat.from_dict(notebook), pattern, parameters, progress_bar=False, km=kernel)
+            papermill.execute_notebook(read_script(source), pattern, parameters, progress_bar=False, km=kernel)
         except papermill.PapermillExecutionError as error:
             raise InputError(f"cell {error.exec_count} raised {error.ename}: {error.evalue}") from None
         except DeadKernelError:
             raise InputError("its kernel died, most often for want of memory: try --jobs 1") from None
+        except KeyboardInterrupt:
+            logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # or the abandoned cell prints a traceback
+            raise
 
 
 @contextmanager

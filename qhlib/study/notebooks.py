@@ -4,9 +4,11 @@ import ast
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qhlib.errors import InputError
 
+PATTERN = "[0-9][0-9]_*.py"
 ACROSS = "all"  # stands in for the name of a run, for what belongs to no single one
 
 # A notebook under `qhlib paper` writes to the folder that STAGE names, and lists what it made in LEDGER there.
@@ -24,17 +26,28 @@ class Notebook:
 
 def find_notebooks(folder: Path) -> list[Notebook]:
     """The notebooks of a folder, in order. Its other Python files are modules for them to import."""
-    return [_read(path) for path in sorted(folder.glob("[0-9][0-9]_*.py"))]
+    return [_describe(path) for path in sorted(folder.glob(PATTERN))]
 
 
-def _read(path: Path) -> Notebook:
+def read_script(path: Path) -> Any:
+    """The script as a Jupyter notebook for the default Python kernel."""
     import jupytext
 
     try:
-        cells = jupytext.reads(path.read_text(encoding="utf-8-sig"), fmt="py:percent").cells
+        notebook = jupytext.reads(path.read_text(encoding="utf-8-sig"), fmt="py:percent")
+    except ValueError as error:
+        raise InputError(f"{path} is not a percent script in UTF-8: {error}") from None
+    notebook.metadata.pop("jupytext", None)  # pairing is for jupytext.toml to say
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    return notebook
+
+
+def _describe(path: Path) -> Notebook:
+    cells = read_script(path).cells
+    try:
         tagged = [ast.parse(cell.source) for cell in cells if "parameters" in cell.metadata.get("tags", ())]
-    except (SyntaxError, ValueError) as error:
-        raise InputError(f"{path}: its text or its parameters cell cannot be read: {error}") from None
+    except SyntaxError as error:
+        raise InputError(f"{path}: line {error.lineno} of the parameters cell is not Python: {error.msg}") from None
     nodes = [node for tree in tagged[:1] for node in ast.walk(tree)]
     names = frozenset(node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
     if names & {"instrument", "instruments"} and not names >= {"start", "end"}:  # papermill would only warn

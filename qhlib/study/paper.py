@@ -16,7 +16,7 @@ from qhlib.report.page import Executed, report_page
 from qhlib.study.cache import code_digest, content_digest, digest
 from qhlib.study.executors import Executor
 from qhlib.study.manifest import DRAWING_LIBRARIES, Manifest
-from qhlib.study.notebooks import ACROSS, Notebook
+from qhlib.study.notebooks import ACROSS, PATTERN, Notebook
 from qhlib.study.stamps import SUFFIX, Stamp, withdraw
 from qhlib.study.tasks import Task, perform, staging_folder
 
@@ -44,7 +44,7 @@ def make_paper(
 
 
 def _tasks(root: Path, notebook: Notebook, runs: list[Manifest], settings: dict[str, str]) -> Iterator[Task]:
-    helpers = sorted(set(notebook.path.parent.glob("*.py")) - set(notebook.path.parent.glob("[0-9][0-9]_*.py")))
+    helpers = sorted(path for path in notebook.path.parent.glob("[!.]*.py") if not path.match(PATTERN))
     sources = [content_digest(path) for path in (notebook.path, *helpers)]
     code = (sources, code_digest("."), [version(name) for name in DRAWING_LIBRARIES])
 

@@ -1,32 +1,75 @@
 """The numbers of a run, on disk: summary.csv, both fits and the manifest."""
 
-from __future__ import annotations
-
 import datetime
 import time
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from qhlib.atomic import write_text
+from qhlib.errors import InputError
+from qhlib.estimation.methods import METHODS
 from qhlib.report.spreadsheet import to_csv
 from qhlib.study.cache import code_digest, content_digest, digest
+from qhlib.study.executors import Executor
+from qhlib.study.instruments import instrument_names
 from qhlib.study.manifest import Manifest, versions
+from qhlib.study.run import Run, When, open_run
+from qhlib.study.sample import Unavailable
 from qhlib.study.stamps import SUFFIX, Stamp, intact
 
-if TYPE_CHECKING:
-    from qhlib.study.run import Run
 
-METHODS = ("paper", "joint")
+def open_runs(root: Path, names: list[str], start: When, end: When, executor: Executor) -> tuple[list[Run], list[str]]:
+    """The named instruments or, with no name, the study's. Also returns why any had to be left out."""
+    runs, left_out = [], []
+    for name in dict.fromkeys(names or instrument_names(root)):
+        try:
+            runs.append(open_run(name, start, end, root=root, executor=executor))
+        except InputError as error:
+            other_dates = not names and (start or end) and _opens_undated(root, name, executor)
+            if not (other_dates or isinstance(error, Unavailable)):
+                raise
+            left_out.append(f"Left out {name}: {error}")
+    if not runs:
+        empty = f"{root} has no instrument: `qhlib init .` brings the default ones, and `qhlib add NAME FILE...` yours"
+        raise InputError("\n".join(left_out) or empty)
+    return runs, left_out
 
 
-def current_results(run: Run) -> Manifest | None:
-    """The run's manifest, if what it lists is on disk and nothing it depends on has changed."""
+def _opens_undated(root: Path, name: str, executor: Executor) -> bool:
+    try:
+        open_run(name, root=root, executor=executor)
+    except InputError:
+        return False
+    return True
+
+
+def results_of_each(runs: list[Run], start: When, end: When, executor: Executor) -> Iterator[Manifest]:
+    """`results` of each run, which is then dropped from the list to free its memory.
+
+    A run's days are spread over the workers. Runs of a single day are spread over them instead.
+    """
+    single = [run.instrument.name for run in runs if len(run.dates) == 1 and not _current(run)]
+    list(executor.map(partial(_results_alone, runs[0].root, start, end), single, "Instruments"))
+    while runs:
+        yield results(runs.pop(0))
+
+
+def _results_alone(root: Path, start: When, end: When, name: str) -> Manifest:
+    return results(open_run(name, start, end, root=root, executor=Executor(1)))
+
+
+def results(run: Run) -> Manifest:
+    """Write the run's results, unless they are on disk and nothing they depend on has changed."""
+    return _current(run) or _write(run)
+
+
+def _current(run: Run) -> Manifest | None:
     manifest = Manifest.read(run.root, run.name)
     return manifest if manifest and manifest.key == _key(run) and intact(run.root, manifest.files) else None
 
 
-def write_results(run: Run) -> Manifest:
-    """Compute what the cache lacks, and write the results."""
+def _write(run: Run) -> Manifest:
     started = time.perf_counter()
     run.compute()
     computed = time.perf_counter()

@@ -5,7 +5,7 @@ from pathlib import Path
 from qhlib.atomic import replacing, write_text
 
 PACKAGE = Path(__file__).resolve().parent.parent
-DEFAULT_INSTRUMENTS = ("eurostoxx-sim", "bund-sim", "btcusd")
+SHIPPED_INSTRUMENTS = ("eurostoxx-sim", "bund-sim", "btcusd", "fesx", "fgbl")  # a checkout may hold its user's too
 IGNORED_BY_GIT = "data/raw/\ndata/cache/\nruns/\nnotebooks/*.ipynb\n.ipynb_checkpoints/\n"
 
 
@@ -37,8 +37,8 @@ def notebook_folder(root: Path) -> Path:
 def create_study(root: Path) -> tuple[list[Path], list[Path]]:
     """Copy the notebooks and the default instruments into `root`. Returns the files written, and those left alone."""
     instruments = template_root() / "data" / "instruments"
-    shipped = [instruments / f"{name}.toml" for name in DEFAULT_INSTRUMENTS]
-    written, kept = _copy(root, [path for path in shipped if path.exists()] + _shipped_notebooks())
+    shipped = [instruments / f"{name}.toml" for name in SHIPPED_INSTRUMENTS]
+    written, kept = _copy(root, shipped + _shipped_notebooks())
     if not (root / ".gitignore").exists():
         write_text(root / ".gitignore", IGNORED_BY_GIT)
     return written, kept

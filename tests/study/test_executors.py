@@ -1,5 +1,6 @@
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -10,8 +11,9 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from qhlib.errors import InputError
-from qhlib.study import progress
+from qhlib.study import executors, progress
 from qhlib.study.executors import Executor
+from tests.whole.support import loopback_cluster
 
 
 def solve(seed):
@@ -94,3 +96,38 @@ def test_logs_get_whole_lines_and_nothing_when_idle(capsys, monkeypatch):
     assert "\r" not in log
     assert log.splitlines()[-1].startswith("days: 3/3")
     assert log.endswith("left\n")
+
+
+def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
+    monkeypatch.setattr(executors, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match=r"no dask scheduler answers at tcp://127\.0\.0\.1"):
+            list(Executor(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}").map(abs, [1], "days"))
+
+
+@pytest.mark.slow
+def test_a_cluster_with_other_code_is_refused_and_a_lost_one_explained(monkeypatch):
+    monkeypatch.setattr(executors, "CONNECT_SECONDS", 5)
+    with loopback_cluster() as cluster, Executor(scheduler=cluster.scheduler_address) as executor:
+        with monkeypatch.context() as patch:
+            patch.setattr(executors, "code_digest", lambda *_: "older")
+            with pytest.raises(InputError, match="another version of qhlib"):
+                list(executor.map(abs, [1], "days"))
+        results = executor.map(time.sleep, [0] + [1] * 20, "days")
+        next(results)
+        cluster.close()
+        with pytest.raises(ChildProcessError, match="cluster was lost"):
+            list(results)
+
+
+@pytest.mark.slow
+def test_workers_start_from_a_notebook(tmp_path):
+    from qhlib.study.kernel import execute  # here, or every worker of these tests would import it
+
+    (tmp_path / "01_a.py").write_text(
+        "from qhlib.study.executors import Executor\n"
+        "with Executor(2) as executor:\n    print(sum(executor.map(abs, [-1000, -234], 'days')))"
+    )
+    execute(tmp_path / "01_a.py", {}, tmp_path, {}, tmp_path / "ran.ipynb")
+    assert '"1234\\n"' in (tmp_path / "ran.ipynb").read_text()
