@@ -4,9 +4,8 @@ import argparse
 import datetime as dt
 import random
 import tempfile
-import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.common import seconds, show
 from qhlib.feeds.days import read_tapes
 from qhlib.feeds.files import find_files
 from qhlib.feeds.formats import sources_of
@@ -24,7 +24,7 @@ from qhlib.market.tape import Tape
 DATE = dt.date(2025, 3, 10)
 MIDNIGHT = int(dt.datetime.combine(DATE, dt.time(), dt.UTC).timestamp()) * 10**9
 FEED = Feed(open="09:00", close="17:30")
-RECORDS_AN_EVENT = 1.9
+RECORDS_AN_EVENT = 1.8
 THREADS = 2
 
 
@@ -102,14 +102,26 @@ def bare_parse(paths: list[Path]) -> list[pa.Table]:
     return [pyarrow.csv.read_csv(path, pyarrow.csv.ReadOptions(autogenerate_column_names=True)) for path in paths]
 
 
-def best_times(repeats: int, *tasks: Callable[[], object]) -> np.ndarray:
-    """The least time of each task, taken in turns."""
-    times = np.empty((repeats, len(tasks)))
-    for repeat, k in np.ndindex(times.shape):
-        start = time.perf_counter()
-        tasks[k]()
-        times[repeat, k] = time.perf_counter() - start
-    return times.min(axis=0)
+def replay_rows(folder: Path, flow: np.ndarray, repeats: int) -> Iterator[list[str]]:
+    for name in ("mbo.dbn", "mbo.dbn.zst"):
+        records, events = len(write_dbn(folder / name, flow)), len(read([folder / name]).event_times)
+        ours = seconds(partial(read, [folder / name]), repeats)
+        measure = f"Order-by-order replay with 10 levels, `{name}` to Tape: million records a second"
+        yield [measure, f"{records:,}", f"{events:,}", f"{ours:.2f}", f"{records / ours / 1e6:.1f}", "2", "10"]
+
+
+def lobster_rows(folder: Path, flow: np.ndarray, repeats: int) -> Iterator[list[str]]:
+    records, tape = write_dbn(folder / "mbo.dbn", flow), read([folder / "mbo.dbn"])
+    for levels in (1, 10):
+        paths = write_lobster(folder, records, tape, levels)
+        again = read(paths)
+        assert np.array_equal(again.event_types, tape.event_types)
+        counts = [f"{sum(again.audit.values()):,}", f"{len(again.event_times):,}"]
+        del again
+        turns = [[seconds(partial(task, paths), 1) for task in (read, bare_parse)] for _ in range(repeats)]
+        ours, bare = np.min(turns, axis=0)
+        measure = f"LOBSTER with {levels} level(s) to Tape, over pyarrow's bare parse"
+        yield [measure, *counts, f"{ours:.2f} over {bare:.2f}", f"{ours / bare:.2f}", "2 or less", "1.3"]
 
 
 def main() -> None:
@@ -119,26 +131,10 @@ def main() -> None:
     options = parser.parse_args()
     pa.set_cpu_count(THREADS)
     flow = order_flow(int(options.events * RECORDS_AN_EVENT))
-    print("| Measure | Day | Times | Result | Must reach | Aim |\n|---|---|---|---|---|---|")
+    header = ["Measure", "Rows", "Events", "Seconds", "Result", "Must reach", "Aim"]
     with tempfile.TemporaryDirectory() as scratch:
-        for name in ("mbo.dbn", "mbo.dbn.zst"):
-            paths = [Path(scratch) / name]
-            records, tape = write_dbn(paths[0], flow), read(paths)
-            (ours,) = best_times(options.repeats, partial(read, paths))
-            print(
-                f"| DBN order-by-order replay with 10 levels, `{name}` to Tape | {len(records):,} records, "
-                f"{len(tape.event_times):,} events | {ours:.2f} s | {len(records) / ours / 1e6:.1f} million records a "
-                "second | 2 million | 10 million |"
-            )
-        for levels in (1, 10):
-            paths = write_lobster(Path(scratch), records, tape, levels)
-            again = read(paths)
-            assert np.array_equal(again.event_types[-1000:], tape.event_types[-1000:])
-            ours, bare = best_times(options.repeats, partial(read, paths), partial(bare_parse, paths))
-            print(
-                f"| LOBSTER to Tape over pyarrow's bare parse, {levels} level(s) | {sum(again.audit.values()):,} rows, "
-                f"{len(again.event_times):,} events | {ours:.2f} s, {bare:.2f} s | {ours / bare:.2f} | 2 or less | 1.3 |"
-            )
+        rows = (row for part in (lobster_rows, replay_rows) for row in part(Path(scratch), flow, options.repeats))
+        show("Reading files", header, rows)
 
 
 if __name__ == "__main__":

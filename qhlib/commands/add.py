@@ -1,6 +1,5 @@
 """`qhlib add`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -25,16 +24,18 @@ from qhlib.errors import InputError
 @click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="Of epoch times. Default: detected.")
 @click.option("--time-format", metavar="FORMAT", help="Of written times, in strptime's codes. Default: detected.")
 @click.option("--force", is_flag=True, help="Replace the instrument file if it exists.")
-@click.option("--jobs", type=int, help="Worker processes. Default: one a core.")
+@click.option("--jobs", "-j", type=int, metavar="N", help="Processes. Default: one a core.")
 def add(name: str, columns: tuple[str, ...], force: bool, jobs: int | None, **settings: Any) -> None:
     """Read files, folders or globs of market data, and write data/instruments/NAME.toml."""
     from qhlib.study.adding import add_instrument
     from qhlib.study.cache import Cache
     from qhlib.study.executors import Executor
+    from qhlib.study.template import find_root
 
     if malformed := [pair for pair in columns if "=" not in pair]:
         raise InputError(f"--column {malformed[0]!r}: write OURS=THEIRS, as in --column time=stamp.")
     settings["columns"] = dict(pair.split("=", 1) for pair in columns) or None
     given = {key: value for key, value in settings.items() if value is not None}
+    root = find_root()
     with Executor(jobs) as executor:
-        click.echo("\n".join(add_instrument(Path(), name, given, Cache(Path()), executor, replace=force)))
+        click.echo("\n".join(add_instrument(root, name, given, Cache(root), executor, replace=force)))

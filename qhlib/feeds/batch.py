@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from qhlib.errors import InputError
 
-Column = pa.ChunkedArray
+Column: TypeAlias = pa.ChunkedArray
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ class Batch:
 
     def fail(self, row: int, name: str, problem: str) -> NoReturn:
         cell = self.table[name][row]
-        value = repr(str(cell)[:60]) if cell.is_valid else "empty"
+        shown = cell.as_py().decode(errors="replace") if pa.types.is_binary(cell.type) and cell.is_valid else str(cell)
+        value = repr(shown[:60]) if cell.is_valid else "empty"
         raise InputError(f"{self.origin}, data row {self.offset + row + 1:,}: {name} is {value}, {problem}.")
 
     def refuse(self, bad: np.ndarray, name: str, problem: str) -> None:
@@ -68,8 +69,7 @@ class Batch:
 
     def digits(self, name: str) -> Column:
         """Text with thousands marks removed and a decimal point."""
-        column = pc.replace_substring_regex(self.text(name), r"(\d)[ '\x{a0}\x{202f}](\d{3})", r"\1\2")
-        column = pc.replace_substring_regex(column, r"(\d)[ '\x{a0}\x{202f}](\d{3})", r"\1\2")
+        column = pc.replace_substring_regex(self.text(name), r"\b[ '\x{a0}\x{202f}](\d{3})\b", r"\1")
         if self.decimal is None:
             commas = pc.match_substring(column, ",").fill_null(False).to_numpy()
             self.refuse(commas, name, 'where the comma may mark decimals or thousands. Give --decimal "," or "."')
@@ -80,6 +80,14 @@ class Batch:
         stray = pc.match_substring(column, mark).fill_null(False).to_numpy()
         self.refuse(stray, name, f"but the decimal mark is taken to be {self.decimal!r}. Mend it, or give --decimal")
         return pc.replace_substring(column, ",", ".")
+
+    def unrounded(self, name: str) -> Column:
+        """`digits`, refusing what a spreadsheet leaves of a long number, such as 1.74160E+15."""
+        column = self.digits(name)
+        rounded = pc.match_substring_regex(column, r"^\d(\.\d{1,6})?E\+(1[1-9]|2\d)$")
+        if (pc.mean(rounded).as_py() or 0) > 0.5:
+            self.refuse(rounded.fill_null(False).to_numpy(), name, "rounded by a spreadsheet. Use the original file")
+        return column
 
     def numbers(self, name: str, *, optional: bool = False) -> np.ndarray:
         """Finite float64 values; NaN for an empty cell if those are `optional`."""
@@ -101,7 +109,7 @@ class Batch:
         column = self.table[name]
         problem = "which is not a whole number in range. Mend that row, or use the vendor's original file"
         if not _is_number(column):
-            column = self.convert(name, self.digits(name), lambda c: c.cast(pa.decimal128(38, 0)), problem)
+            column = self.convert(name, self.unrounded(name), lambda c: c.cast(pa.decimal128(38, 0)), problem)
         return self.require(name, self.convert(name, column, lambda c: c.cast(kind or pa.int64()), problem))
 
     def labels(self, name: str) -> tuple[np.ndarray, list[str]]:

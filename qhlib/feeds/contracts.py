@@ -3,7 +3,7 @@
 import re
 from fnmatch import fnmatchcase
 
-_SPREAD = re.compile(r"[FGHJKMNQUVXZ]\d{1,4}[-:]\w|^\w+:|\.SPD$|\.S\.[A-Z]{3}\d\d")
+_SPREAD = re.compile(r"[FGHJKMNQUVXZ]\d{1,4}[-:]\w|^\w+:\w\w[: ]|\.SPD$|\.S\.[A-Z]{3}\d\d")
 _EXPIRIES = [
     re.compile(r"(\w+?)[FGHJKMNQUVXZ]\d{1,2}"),  # ESH4
     re.compile(r"(\w+) SI \d{8} [A-Z]{2}"),  # FESX SI 20250620 CS

@@ -23,6 +23,7 @@ _SIDES = {"B": BID, "A": ASK, "N": NO_SIDE}
 _PRICE_SCALE = 1e9
 _UNDEFINED = 9e18  # the vendor writes 2^63 - 1
 _TOP_OF_BOOK = 64
+_CLOCK_ERROR = 600 * 10**9  # ns: more than any exchange's clock is ahead of the vendor's
 
 Columns = dict[str, np.ndarray]
 
@@ -37,13 +38,17 @@ def schema_of(table: Table) -> str | None:
 
 
 def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
-    (file,) = files
+    (file,), done = files, 0
     for columns, codes, symbols in (_binary if dbn.is_dbn(file) else _tabular)(file, feed):
         action, flags = columns["action"], columns["flags"]
         if "order" in columns and (flags & _TOP_OF_BOOK).any():
             raise InputError(f"{file}: this dataset gives the top of the book, not orders. Download it as mbp-1.")
         snapshot = flags & orders.SNAPSHOT > 0  # its records keep the times at which their orders were placed
         columns["time"] = np.where(snapshot | (columns["time"] <= 0), columns["received"], columns["time"])
+        if (early := columns["time"] - columns["received"] > _CLOCK_ERROR).any():
+            record = done + int(early.argmax()) + 1
+            raise InputError(f"{file}, record {record:,}: ts_event is long after ts_recv. Get the file again.")
+        done += len(action)
         yield Chunk(
             pa.table(columns),
             traded=columns["size"] * (action == orders.TRADE),
@@ -85,7 +90,7 @@ def _binary(file: File, feed: Feed) -> Iterator[tuple[Columns, np.ndarray, list[
 def _decode(letters: np.ndarray, meanings: dict[str, int]) -> np.ndarray:
     table = np.full(256, -1, np.int8)
     table[[ord(letter) for letter in meanings]] = list(meanings.values())
-    return table[letters]
+    return table.take(letters)
 
 
 def _prices(values: np.ndarray, scale: float) -> np.ndarray:
@@ -142,7 +147,9 @@ def _symbols(batch: Batch) -> tuple[np.ndarray, list[tuple[str, int]]]:
 def _main_venue(rows: pa.Table) -> tuple[pa.Table, np.ndarray]:
     """The rows of the venue with the most. Others, such as trades made off the book, belong to no book of ours."""
     publishers = rows["publisher"].to_numpy()
-    main = publishers == np.bincount(publishers).argmax()
+    main = publishers == publishers[0]
+    if not main.all():
+        main = publishers == np.bincount(publishers).argmax()
     return rows if main.all() else rows.filter(main), np.full(np.count_nonzero(~main), Fate.OTHER_VENUE, np.int8)
 
 

@@ -152,7 +152,8 @@ def build(plan: Plan, feed: Feed, load: Load, carried: pa.Table | None) -> Recor
 
 def read_tapes(streams: Iterable[tuple[Source, Iterable[Chunk]]], feed: Feed) -> list[RecordedTape]:
     """Every day with a valid book, all in memory and with no cache."""
-    pieces, tables = [], {}
+    pieces: list[Piece] = []
+    tables = {}
     for source, chunks in streams:
         for part, rows in split(str(source), chunks, feed, Skipped()):
             pieces.append(Piece(source, part, str(len(pieces))))

@@ -14,6 +14,7 @@ from qhlib.feeds.files import File
 _RECORDS = {"mbo": databento_dbn.MBOMsg, "mbp-1": databento_dbn.MBP1Msg, "mbp-10": databento_dbn.MBP10Msg}
 _RTYPES = {"mbo": 160, "mbp-1": 1, "mbp-10": 10}
 _LONGEST_METADATA = 1 << 28
+_BLOCK_RECORDS = 1 << 15  # few enough to stay in the processor's cache while their fields are picked out
 _DAY = 86_400 * 10**9
 
 
@@ -41,7 +42,7 @@ def records(file: File) -> Iterator[np.ndarray]:
     fields = _RECORDS[schema]._dtypes + ([("ts_out", "u8")] if about.ts_out else [])  # type: ignore[attr-defined]
     layout = np.dtype([(name, "u1" if kind == "S1" else kind) for name, kind in fields])
     skip, rest, done = _metadata_length(file), b"", 0
-    for block in file.blocks():
+    for block in file.blocks(_BLOCK_RECORDS * layout.itemsize):
         data, skip = rest + block[skip:], max(skip - len(block), 0)
         found = np.frombuffer(data, layout, len(data) // layout.itemsize)
         rest = data[found.nbytes :]
@@ -78,5 +79,8 @@ class Symbols:
 
     def of(self, numbers: np.ndarray, received: np.ndarray) -> tuple[np.ndarray, list[tuple[str, int]]]:
         """A code for each record, and the symbols and ids they index."""
+        day, number = int(received.min() // _DAY), int(numbers[0])
+        if day == received.max() // _DAY and (numbers == number).all():
+            return np.zeros(len(numbers), np.int8), [(self.name(number, day), number)]
         codes, keys = pd.factorize((received // _DAY << 32) + numbers)
         return codes, [(self.name(key & 0xFFFFFFFF, key >> 32), key & 0xFFFFFFFF) for key in keys.tolist()]

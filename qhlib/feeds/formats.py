@@ -11,7 +11,7 @@ from qhlib.feeds import bitstamp, databento, dbn, events, lobster, quotes
 from qhlib.feeds.files import File, find_files
 from qhlib.feeds.rows import Chunk, Flow
 from qhlib.feeds.settings import Feed
-from qhlib.feeds.tabular import Table, open_table
+from qhlib.feeds.tabular import Table, open_table, plain
 
 Reader = Callable[[tuple[File, ...], Feed], Iterator[Chunk]]
 
@@ -58,6 +58,7 @@ def sources_of(files: list[File], feed: Feed) -> tuple[list[Source], list[Source
     """The sources among the files, all of one format, and the Databento files of other schemas, which hold no book."""
     sources = _lobster_pairs([file for file in files if lobster.NAME.match(file.name)])
     sources += [_recognise(file, feed) for file in files if not lobster.NAME.match(file.name)]
+    _refuse_unused_mappings(sources, feed)
     bookless = [source for source in sources if source.format not in FORMATS]
     sources = [source for source in sources if source.format in FORMATS]
     if not sources:
@@ -74,6 +75,13 @@ def sources_of(files: list[File], feed: Feed) -> tuple[list[Source], list[Source
         hint = "" if sources[0].trades else " If it is an event table, give --column event=NAME."
         raise InputError(f"{sources[0]} holds {has} only. Name the file of {lacks} as well.{hint}")
     return sources, bookless
+
+
+def _refuse_unused_mappings(sources: list[Source], feed: Feed) -> None:
+    files = [each.files[0] for each in sources if each.format in (EVENT_TABLE, QUOTES, BITSTAMP)]
+    for ours, theirs in feed.columns.items():
+        if not any(plain(theirs) in map(plain, open_table(file, feed).header) for file in files):
+            raise InputError(f"{sources[0]}: no file has a column {theirs!r} to take as {ours}. Mend or drop --column.")
 
 
 def _recognise(file: File, feed: Feed) -> Source:

@@ -33,11 +33,11 @@ def book_columns(batch: Batch) -> dict[str, np.ndarray]:
 
 
 def quotes_at(table: pa.Table, level: int) -> list[np.ndarray]:
-    """The bid price, bid size, ask price and ask size of a level; a size is 0 where the column is absent."""
-    return [
-        table[name].fill_null(0).to_numpy() if name in table.column_names else np.zeros(len(table))
-        for name in level_columns(level)
+    """The bid price, bid size, ask price and ask size of a level, which are 0 where the files have no such level."""
+    columns = [
+        table[name] if name in table.column_names else pa.nulls(len(table), NUMBER) for name in level_columns(level)
     ]
+    return [(column.fill_null(0) if column.null_count else column).to_numpy() for column in columns]
 
 
 def depth_at(table: pa.Table, rows: np.ndarray, scale: float = 1.0) -> Depth:

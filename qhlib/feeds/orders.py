@@ -4,6 +4,8 @@ The records are a table of `time`, `action`, `side`, `price`, `size` (int64), `o
 meanings.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -17,7 +19,28 @@ DELETE = 8  # a CANCEL of all that is left
 LAST, SNAPSHOT, BAD_BOOK = 128, 32, 4
 
 _LONGEST_EVENT = 1_000_000  # ns: after this wait an exchange event is over, whatever the flags say
-_FIELDS = ("action", "side", "price", "size", "flags")
+_BLOCK = 128
+
+
+class Records(NamedTuple):
+    action: np.ndarray
+    side: np.ndarray
+    price: np.ndarray
+    size: np.ndarray
+    flags: np.ndarray
+    order: np.ndarray  # numbered from 0
+
+
+class Changes(NamedTuple):
+    """What each record does to the levels of the book."""
+
+    clear: np.ndarray  # first empties the book
+    side: np.ndarray
+    old_price: np.ndarray
+    removed: np.ndarray  # from the level at old_price
+    filled: np.ndarray  # the part of `removed` that was traded in the same exchange event
+    new_price: np.ndarray
+    added: np.ndarray  # to the level at new_price
 
 
 def settled_steps(times: np.ndarray, flags: np.ndarray) -> np.ndarray:
@@ -34,27 +57,26 @@ def unreliable(flags: np.ndarray) -> np.ndarray:
 def replay(records: pa.Table, levels: int, lot: float = 1.0, known: np.ndarray | None = None) -> Flow:
     """The Flow of a day's records, whose sizes are in units of 1 / `lot`. Those with a `known` Fate are no events."""
     times, notes = steady(records["time"].to_numpy())
-    fields = [records[name].to_numpy() for name in _FIELDS]
-    settled = settled_steps(times, fields[-1])
-    changes, _ = _follow_orders(*fields, *_numbered(records), settled)
-    fates = changes[-1] if known is None else np.where(known, known, changes[-1])
-    fates, bids, asks, visible, steps, types, sizes = _classify(*fields[:4], *changes[:-1], fates, levels)
+    arrays = _arrays(records)
+    settled = settled_steps(times, arrays.flags)
+    fates = np.zeros(len(times), np.int8) if known is None else known.copy()
+    changes, _, _ = _follow_orders(arrays, settled, fates)
+    bids, asks, visible, steps, types, sizes = _classify(arrays, changes, fates, levels)
 
     def depth(wanted: np.ndarray) -> Depth:
-        out = np.empty((len(wanted), 4, levels))
-        _write_depth(fields[2], *changes[:5], wanted, lot, out)
-        return out[:, 0], out[:, 1], out[:, 2], out[:, 3]
+        out = np.empty((4, levels, len(wanted)))
+        _write_depth(changes, wanted, lot, out)
+        return out[0].T, out[1].T, out[2].T, out[3].T
 
-    if not changes[0].any():
+    if not changes.clear.any():
         notes += ("The data has no snapshot, so the book lacks the orders placed before its first row.",)
-    suspended = unreliable(fields[-1])
+    suspended = unreliable(arrays.flags)
     return Flow(times, bids, asks, settled, fates, steps, types, sizes / lot, depth, suspended, visible, notes=notes)
 
 
 def resting(records: pa.Table) -> pa.Table:
     """The orders left after these records, as a snapshot that later records can follow."""
-    fields = [records[name].to_numpy() for name in _FIELDS]
-    _, (rows, sizes) = _follow_orders(*fields, *_numbered(records), np.ones(len(records), bool))
+    _, rows, sizes = _follow_orders(_arrays(records), np.ones(len(records), bool), np.zeros(len(records), np.int8))
     left = records.take(rows)
     columns = {"time": records["time"].to_numpy().max(), "action": ADD, "size": sizes, "flags": SNAPSHOT | LAST}
     for name, value in columns.items():
@@ -63,29 +85,20 @@ def resting(records: pa.Table) -> pa.Table:
     return left
 
 
-def _numbered(records: pa.Table) -> tuple[np.ndarray, int]:
-    numbers, distinct = pd.factorize(records["order"].to_numpy())
-    return numbers, len(distinct)
+def _arrays(records: pa.Table) -> Records:
+    *fields, ids = (records[name].to_numpy() for name in Records._fields)
+    return Records._make([*fields, pd.factorize(ids)[0]])
 
 
 @compiled()
-def _follow_orders(
-    action: np.ndarray,
-    side: np.ndarray,
-    price: np.ndarray,
-    size: np.ndarray,
-    flags: np.ndarray,
-    order: np.ndarray,
-    n_orders: int,
-    settled: np.ndarray,
-) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, np.ndarray]]:
-    """What each record does to the book, and the orders that remain (the record that placed each, and its size).
+def _follow_orders(records: Records, settled: np.ndarray, fates: np.ndarray) -> tuple[Changes, np.ndarray, np.ndarray]:
+    """What each record does, and for each order that remains, the record that placed it and its size.
 
-    A record may `clear` the book, takes `removed` from the level (`book_side`, `old_price`), of which `filled` was
-    traded in the same exchange event, and puts `added` at its own price. `fates` marks those that are no order flow.
+    Records that are no order flow get their fate.
     """
-    n = len(action)
-    clear, book_side, fates = np.zeros(n, np.bool_), side.copy(), np.zeros(n, np.int8)
+    action, side, price, size, flags, order = records
+    n, n_orders = len(action), order.max() + 1
+    clear, book_side = np.zeros(n, np.bool_), side.copy()
     old_price, removed, added, filled = (
         price.copy(),
         np.zeros(n, np.int64),
@@ -110,7 +123,7 @@ def _follow_orders(
                 removed[k] = min(size[k], left[o]) if action[k] == CANCEL else left[o]
                 filled[k] = min(fill, removed[k])
                 owed[o], left[o] = fill - filled[k], left[o] - removed[k]
-            elif action[k] != ADD:
+            elif action[k] != ADD and not fates[k]:
                 fates[k] = Fate.FILL.value if fill else Fate.UNKNOWN_ORDER.value
             if not leaves and side[k] != NO_SIDE and side[k] == book_side[k] and not np.isnan(price[k]):
                 placed[o], left[o], added[k] = k, size[k], size[k]
@@ -118,7 +131,7 @@ def _follow_orders(
             fates[k] = Fate.SNAPSHOT.value
         event += settled[k]
     remain = np.flatnonzero((placed >= cleared_at) & (left > 0))
-    return (clear, book_side, old_price, removed, added, filled, fates), (placed[remain], left[remain])
+    return Changes(clear, book_side, old_price, removed, filled, price, added), placed[remain], left[remain]
 
 
 @compiled(inline="always")
@@ -144,21 +157,10 @@ def _change(keys: np.ndarray, queues: np.ndarray, counts: np.ndarray, side: int,
 
 
 @compiled()
-def _classify(
-    action: np.ndarray,
-    side: np.ndarray,
-    price: np.ndarray,
-    size: np.ndarray,
-    clear: np.ndarray,
-    book_side: np.ndarray,
-    old_price: np.ndarray,
-    removed: np.ndarray,
-    added: np.ndarray,
-    filled: np.ndarray,
-    fates: np.ndarray,
-    levels: int,
-) -> tuple[np.ndarray, ...]:
-    """Each record against the best quotes just before it."""
+def _classify(records: Records, changes: Changes, fates: np.ndarray, levels: int) -> tuple[np.ndarray, ...]:
+    """Each record against the best quotes just before it. Those that have no fate yet get one."""
+    action, side, size = records.action, records.side, records.size
+    clear, book_side, old_price, removed, filled, price, added = changes
     n = len(action)
     keys, queues, counts = np.empty((2, n + 1)), np.empty((2, n + 1), np.int64), np.zeros(2, np.int64)
     bids, asks, visible = np.empty(n), np.empty(n), clear.copy()
@@ -179,9 +181,10 @@ def _classify(
                     steps[count], types[count], sizes[count] = k, 5 - event if s == ASK else event, amount
                     count += 1
             fate = Fate.FILL.value if filled[k] else Fate.DEEP.value if withdrawn or offered else fate
-            for amount, at in ((added[k], price[k]), (-removed[k], old_price[k])):
-                if amount:
-                    visible[k] |= _change(keys, queues, counts, s, at, amount) < levels
+            if added[k]:
+                visible[k] |= _change(keys, queues, counts, s, price[k], added[k]) < levels
+            if removed[k]:
+                visible[k] |= _change(keys, queues, counts, s, old_price[k], -removed[k]) < levels
         elif action[k] == FILL:
             fate = Fate.FILL.value
         elif action[k] == TRADE or action[k] == EXECUTE:
@@ -193,34 +196,37 @@ def _classify(
             fates[k] = fate
         bids[k] = keys[BID, counts[BID] - 1] if counts[BID] else np.nan
         asks[k] = -keys[ASK, counts[ASK] - 1] if counts[ASK] else np.nan
-    return fates, bids, asks, visible, steps[:count], types[:count], sizes[:count]
+    return bids, asks, visible, steps[:count], types[:count], sizes[:count]
 
 
 @compiled()
-def _write_depth(
-    price: np.ndarray,
-    clear: np.ndarray,
-    book_side: np.ndarray,
-    old_price: np.ndarray,
-    removed: np.ndarray,
-    added: np.ndarray,
-    wanted: np.ndarray,
-    lot: float,
-    out: np.ndarray,
-) -> None:
-    """Replay the levels once more, and write the book after each of the `wanted` records."""
+def _write_depth(changes: Changes, wanted: np.ndarray, lot: float, out: np.ndarray) -> None:
+    """Replay the levels once more, and write the book after each of the `wanted` records to (4, levels, wanted).
+
+    Books are gathered a block at a time and then copied level by level, which memory takes much better.
+    """
+    clear, book_side, old_price, removed, _, price, added = changes
     keys, queues = np.empty((2, len(price) + 1)), np.empty((2, len(price) + 1), np.int64)
-    counts, done = np.zeros(2, np.int64), 0
-    for row, last in enumerate(wanted):
-        for k in range(done, last + 1):
-            if clear[k]:
-                counts[:] = 0
-            for amount, at in ((added[k], price[k]), (-removed[k], old_price[k])):
-                if amount:
-                    _change(keys, queues, counts, book_side[k], at, amount)
-        done = last + 1
-        for s in range(2):
-            for level in range(out.shape[2]):
-                j = counts[s] - 1 - level
-                out[row, 2 * s, level] = (1 - 2 * s) * keys[s, j] if j >= 0 else np.nan
-                out[row, 2 * s + 1, level] = queues[s, j] / lot if j >= 0 else 0.0
+    counts, done, levels = np.zeros(2, np.int64), 0, out.shape[1]
+    block = np.empty((4, levels, _BLOCK + 8))  # padded, so that its rows fall in different cache lines
+    for start in range(0, len(wanted), _BLOCK):
+        length = min(_BLOCK, len(wanted) - start)
+        for row in range(length):
+            for k in range(done, wanted[start + row] + 1):
+                if clear[k]:
+                    counts[:] = 0
+                if added[k]:
+                    _change(keys, queues, counts, book_side[k], price[k], added[k])
+                if removed[k]:
+                    _change(keys, queues, counts, book_side[k], old_price[k], -removed[k])
+            done = wanted[start + row] + 1
+            for s in range(2):
+                for level in range(levels):
+                    j = counts[s] - 1 - level
+                    block[2 * s, level, row] = keys[s, j] if j >= 0 else np.nan
+                    block[2 * s + 1, level, row] = queues[s, j] if j >= 0 else 0
+        for column, divisor in enumerate((1.0, lot, -1.0, lot)):
+            for level in range(levels):
+                source, target = block[column, level], out[column, level, start:]
+                for row in range(length):
+                    target[row] = source[row] / divisor

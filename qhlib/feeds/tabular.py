@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 
 import pandas as pd
 import pyarrow as pa
@@ -38,6 +38,7 @@ for _level in range(MAX_LEVELS):
         _ALIASES[_name] += [] if _level else [_side + word for word in _long]
 
 
+@cache
 def plain(name: str) -> str:
     """A column name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
@@ -95,7 +96,7 @@ def open_table(file: File, feed: Feed) -> Table:
     """Recognise the container by its content."""
     if file.head(4) == b"PAR1":
         table = _parquet(file)
-    elif next((line.strip() for line in text.first_lines(file) if line.strip()), b"").startswith(b"{"):
+    elif any(re.match(rb'\s*\[?\s*\{\s*("|$)', line) for line in text.first_lines(file)[:5]):
         table = _json_lines(file)
     else:
         table = delimited(file, text.layout_of(file, feed.decimal))

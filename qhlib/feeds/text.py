@@ -65,8 +65,9 @@ def _wide_encoding(start: bytes) -> str | None:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    zeros = [byte == 0 for byte in start[:4]]
-    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(tuple(zeros))  # type: ignore[arg-type]
+    if re.match(rb"[^\0]\0[^\0]\0", start):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"\0[^\0]\0[^\0]", start) else None
 
 
 def first_lines(file: File) -> list[bytes]:
@@ -98,13 +99,15 @@ def layout_of(file: File, decimal: str | None) -> Layout:
     skip = next((k for k, row in enumerate(rows) if _is_data(row)), None)
     if skip is None:
         raise InputError(f"{file}: no rows of data follow the header. Export or download it again.")
-    header = max(rows[:skip], key=lambda row: len({cell for cell in row if cell.strip()}), default=[])
-    data = list(csv.reader(io.StringIO("\n".join(texts[skip:])), delimiter=separator))
+    top = max(range(skip), key=lambda k: len({cell for cell in rows[k] if cell.strip()}), default=-1)
+    header = rows[top] if skip and sum(bool(cell.strip()) for cell in rows[top]) >= 3 else []
+    if header:  # below it, one number is enough to make a row data
+        skip = next(k for k in range(top + 1, skip + 1) if any(map(_NUMERIC.match, rows[k])))
+    data = list(csv.reader(io.StringIO("\n".join(texts[skip:])[: limits.LINE_BYTES]), delimiter=separator))
     width = len(data[0])
     if width > limits.COLUMNS:
         raise InputError(f"{file}: {width:,} columns, and the limit is {limits.COLUMNS:,}. Keep fewer levels.")
-    named = sum(bool(cell.strip()) for cell in header) >= 3
-    return Layout(separator, decimal or _decimal_mark(data, separator), skip, tuple(header) if named else (), width)
+    return Layout(separator, decimal or _decimal_mark(data, separator), skip, tuple(header), width)
 
 
 def _is_data(row: list[str]) -> bool:
@@ -113,7 +116,7 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _decimal_mark(rows: list[list[str]], separator: str) -> str | None:
-    cells = [cell.strip() for row in rows for cell in row if "," in cell or "." in cell]
+    cells = [cell.strip() for row in rows for cell in row if "," in cell or "." in cell][:1000]
     votes = {mark: sum(bool(pattern.fullmatch(cell)) for cell in cells) for mark, pattern in _EVIDENCE.items()}
     if votes[","] > votes["."]:
         return ","

@@ -39,9 +39,7 @@ def _from_numbers(batch: Batch, name: str, feed: Feed) -> np.ndarray:
         column = batch.table[name].cast(pa.int64())
         whole, fraction = batch.require(name, column).to_numpy(), np.zeros(1)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        text = batch.require(name, batch.digits(name))
-        if pc.all(pc.match_substring_regex(text, r"^\d(\.\d{1,6})?E\+\d\d$")).as_py():
-            batch.fail(0, name, "rounded by a spreadsheet to minutes or worse. Use the original file")
+        text = batch.require(name, batch.unrounded(name))
         exact = batch.convert(name, text, lambda c: c.cast(pa.decimal128(37, 17)), problem)
         floor = pc.floor(exact)
         whole = batch.convert(name, floor, lambda c: c.cast(pa.int64()), problem).to_numpy()

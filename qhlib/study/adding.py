@@ -17,6 +17,7 @@ from qhlib.feeds import lobster
 from qhlib.feeds.coverage import Coverage, covered_hours, minutes_covered
 from qhlib.feeds.formats import LOBSTER, Source, sources_of
 from qhlib.feeds.settings import Feed, feed_from
+from qhlib.market.tape import EVENTS
 from qhlib.study.cache import Cache
 from qhlib.study.executors import Executor
 from qhlib.study.instruments import FORMAT_VERSION, Instrument, instrument_path
@@ -58,7 +59,7 @@ def add_instrument(
 def _portable(root: Path, pattern: str) -> str:
     """Relative to the study where it lies inside, so that the study can be moved."""
     base = Path(root).absolute()
-    path = base / Path(pattern).expanduser()
+    path = Path(pattern).expanduser().absolute()
     return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
 
 
@@ -91,7 +92,7 @@ def _findings(sources: list[Source], feed: Feed, found: Survey, given: dict[str,
         "Hours": f"{feed.open} to {feed.close} {feed.timezone}{detected}",
         "Tick": f"{feed.tick:.10g}",
         "Levels": f"{min(outline.levels for outline in outlines)}",
-        "Events": f"{sum(outline.events for outline in outlines):,} at the best quotes, from {rows:,} rows",
+        "Events": f"{sum(outline.counts.sum() for outline in outlines):,} at the best quotes, from {rows:,} rows",
     }
     return [f"{label + ':':8}{fact}" for label, fact in facts.items() if fact]
 
@@ -100,6 +101,9 @@ def _doubts(feed: Feed, found: Survey, given: dict[str, Any]) -> list[str]:
     doubts = []
     if len(ticks := {outline.tick for outline in found.outlines}) > 1 and "tick" not in given:
         doubts.append(f"The days show ticks from {min(ticks):g} to {max(ticks):g}; the commonest is used. See --tick.")
+    counts = zip(EVENTS, zip(*(outline.counts for outline in found.outlines), strict=True), strict=True)
+    if missing := [name for name, daily in counts if not any(daily)]:
+        doubts.append(f"Missing event type: there is no {', '.join(missing)}, and the model needs all six.")
     noons = [dt.datetime.combine(day.date, dt.time(12)) for day in found.days]
     shifts = any(len({ZoneInfo(z).utcoffset(t) for t in noons}) > 1 for z in ("Europe/Berlin", "America/New_York"))
     if shifts and feed.timezone == "UTC" and "timezone" not in given and (feed.open, feed.close) != ("00:00", "24:00"):
@@ -114,9 +118,8 @@ def _document(feed: Feed, format_name: str, given: dict[str, Any]) -> str:
     table = tomlkit.table()
     for key, value in feed.model_dump(mode="json").items():
         if key in {"files", "timezone", "open", "close", "tick", *given}:
-            table[key] = tomlkit.item(value).multiline(len(value) > 1) if key == "files" else value
-            if key in _COMMENTS:
-                table.item(key).comment(_COMMENTS[key])
+            item = tomlkit.item(value).multiline(len(value) > 1) if key == "files" else tomlkit.item(value)
+            table[key] = item.comment(_COMMENTS[key]) if key in _COMMENTS else item
     heading = f"# Written by `qhlib add` from files in the format: {format_name}. docs/formats.md lists the settings.\n"
     footing = "\n[analysis]\n# cutoff = 100  # the longest lag, in seconds; by default, what the data supports\n"
     return heading + tomlkit.dumps({"format_version": FORMAT_VERSION, "feed": table}) + footing

@@ -30,7 +30,7 @@ class Instrument(Settings):
     published: Literal["eurostoxx", "bund"] | None = None  # the paper's contract to compare with
     feed: Feed | None = None
     simulation: SimulationSettings | None = None
-    analysis: Analysis = Analysis()
+    analysis: Analysis = Analysis.model_validate({})
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

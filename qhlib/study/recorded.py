@@ -6,11 +6,13 @@ with ten levels it is several times their size, and no quicker to load than to b
 
 import datetime as dt
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from qhlib.errors import InputError
@@ -19,7 +21,7 @@ from qhlib.feeds.files import File, find_files
 from qhlib.feeds.formats import Source, sources_of
 from qhlib.feeds.parts import Part, Skipped, split
 from qhlib.feeds.settings import Feed
-from qhlib.market.tape import Tape
+from qhlib.market.tape import EVENTS, Tape
 from qhlib.study.cache import Cache, code_digest, digest
 from qhlib.study.executors import Executor
 from qhlib.study.instruments import Instrument
@@ -83,7 +85,7 @@ class Outline:
     observed: float
     tick: float
     levels: int
-    events: int
+    counts: np.ndarray  # of each event type
     audit: dict[str, int]
 
 
@@ -133,13 +135,7 @@ def survey(
     feed = instrument.feed
     assert feed is not None
     sources, _ = sources_of(files_of(root, feed), feed)
-    pieces: list[Piece] = []
-    skipped = Skipped()
-    contents = executor.map(partial(_contents, feed=feed, cache=cache), sources, f"{instrument.name}: reading files")
-    for source, (key, parts, others) in zip(sources, contents, strict=True):
-        pieces += [Piece(source, part, _part_key(key, part)) for part in parts]
-        skipped.rows.update(others.rows)
-        skipped.symbols.update(others.symbols)
+    pieces, skipped = _pieces(sources, feed, cache, executor, f"{instrument.name}: reading files")
     plans, unassigned = plan_days(pieces, feed)
     unassigned += skipped.rows
     days = [RecordedDay(plan, feed, cache) for plan in plans if (start or plan.date) <= plan.date <= (end or plan.date)]
@@ -152,6 +148,22 @@ def survey(
     if not valid and not (start or end):
         raise _no_day(sources[0], feed, pieces, unassigned, skipped)
     return Survey([day for day, _ in valid], [o for _, o in valid], dict(unassigned), sorted(skipped.symbols))
+
+
+def _pieces(
+    sources: list[Source], feed: Feed, cache: Cache, executor: Executor, label: str
+) -> tuple[list[Piece], Skipped]:
+    with ThreadPoolExecutor(executor.jobs) as threads:  # hashing releases the interpreter lock
+        keyed = list(zip(sources, threads.map(partial(_source_key, feed=feed, cache=cache), sources), strict=True))
+    new = [(source, key) for source, key in keyed if not cache.has("contents", key)]
+    list(executor.map(partial(_contents, feed=feed, cache=cache), new, label))
+    pieces, skipped = [], Skipped()
+    for source, key in keyed:
+        parts, others = _contents((source, key), feed, cache)
+        pieces += [Piece(source, part, _part_key(key, part)) for part in parts]
+        skipped.rows.update(others.rows)
+        skipped.symbols.update(others.symbols)
+    return pieces, skipped
 
 
 def _no_day(source: Source, feed: Feed, pieces: list[Piece], unassigned: Counter[str], skipped: Skipped) -> InputError:
@@ -175,9 +187,9 @@ def _part_key(source_key: str, part: Part) -> str:
     return digest(source_key, part.symbol, part.date)
 
 
-def _contents(source: Source, feed: Feed, cache: Cache) -> tuple[str, list[Part], Skipped]:
-    key = _source_key(source, feed, cache)
-    return key, *cache.remember("contents", key, lambda: _read(source, feed, cache, key))
+def _contents(keyed: tuple[Source, str], feed: Feed, cache: Cache) -> tuple[list[Part], Skipped]:
+    source, key = keyed
+    return cache.remember("contents", key, lambda: _read(source, feed, cache, key))
 
 
 def _read(source: Source, feed: Feed, cache: Cache, key: str) -> tuple[list[Part], Skipped]:
@@ -194,6 +206,8 @@ def _read(source: Source, feed: Feed, cache: Cache, key: str) -> tuple[list[Part
 def _outline(day: RecordedDay) -> Outline:
     def compute() -> Outline:
         tape = RecordedDay(day.plan, day.feed.model_copy(update={"tick": None}), day.cache).tape()
-        return Outline(tape.observed, tape.tick, tape.levels, len(tape.event_times), tape.audit)
+        return Outline(
+            tape.observed, tape.tick, tape.levels, np.bincount(tape.event_types, minlength=len(EVENTS)), tape.audit
+        )
 
     return day.cache.remember("outlines", day.rows_key, compute)

@@ -1,0 +1,137 @@
+"""Recorded days through the cache: read once, never stale, and rebuilt when damaged."""
+
+import datetime as dt
+import hashlib
+import pickle
+import shutil
+import zipfile
+
+import pandas as pd
+import pytest
+
+from qhlib.errors import InputError
+from qhlib.feeds.formats import Source
+from qhlib.feeds.settings import Feed, Wheel
+from qhlib.study.cache import Cache
+from qhlib.study.executors import Executor
+from qhlib.study.instruments import Instrument
+from qhlib.study.recorded import recorded_days, unassigned_rows
+from qhlib.study.sample import Unavailable
+from tests.feeds import market as m
+
+
+def days(root, start=None, end=None, **settings):
+    feed = Feed(**settings) if "wheel" in settings else Feed(files=["raw"], **settings)
+    return recorded_days(root, Instrument(name="x", feed=feed), start, end, Cache(root), Executor(1))
+
+
+def write_day(root, day, seed=0):
+    (root / "raw").mkdir(exist_ok=True)
+    market = m.simulate(40, seed, f"2025-03-{day} 10:00Z")
+    m.write_databento(m.mbo_records(market), root / "raw" / f"{day}.dbn")
+    return market
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """The names of the files that are read."""
+    names, read = [], Source.read
+    monkeypatch.setattr(Source, "read", lambda self, feed: names.append(self.files[0].name) or read(self, feed))
+    return names
+
+
+def test_new_dates_read_only_the_new_files(tmp_path, reads):
+    write_day(tmp_path, 10)
+    (first,) = days(tmp_path)
+    market = write_day(tmp_path, 11)
+    both = days(tmp_path)
+    assert m.events_of(pickle.loads(pickle.dumps(both[1])).tape()) == market.events
+    assert (both[0].key, reads) == (first.key, ["10.dbn", "11.dbn"])
+    path = tmp_path / "raw" / "10.dbn"
+    assert first.inputs() == {str(path): hashlib.sha256(path.read_bytes()).hexdigest()}
+
+
+def test_a_changed_file_or_setting_is_never_served_stale(tmp_path):
+    write_day(tmp_path, 10)
+    settings = [{}, {"tick": 0.5}, {"levels": 1}, {"max_gap": 0.3}, {"open": "10:00"}]
+    keys = [days(tmp_path, **each)[0].key for each in settings]
+    market = write_day(tmp_path, 10, seed=1)
+    (day,) = days(tmp_path)
+    assert len({*keys, day.key}) == 6
+    assert m.events_of(day.tape()) == market.events
+
+
+def test_damaged_or_missing_entries_are_rebuilt(tmp_path):
+    market = write_day(tmp_path, 10)
+    (day,) = days(tmp_path)
+    for entry in (tmp_path / "data" / "cache").rglob("*.zst"):
+        entry.write_bytes(entry.read_bytes()[:-9])
+    assert m.events_of(day.tape()) == m.events_of(days(tmp_path)[0].tape()) == market.events
+    shutil.rmtree(tmp_path / "data" / "cache")
+    write_day(tmp_path, 10, seed=1)
+    with pytest.raises(InputError, match="changed while it was being used"):
+        day.tape()
+
+
+def test_a_day_depends_on_the_files_back_to_its_snapshot(tmp_path):
+    (tmp_path / "raw").mkdir()
+    market = m.simulate(400, start="2025-03-10 20:00Z", wait_ms=600_000)
+    m.write_databento(m.mbo_records(market), tmp_path / "raw" / "x.dbn")
+    found = days(tmp_path)
+    assert [len(day.plan.earlier) for day in found] == list(range(len(found))) and len(found) >= 4
+    for order in (found[::-1], found):
+        assert sorted(m.events_of(*(day.tape() for day in order))) == market.events
+
+
+def test_an_empty_range_names_the_dates_there_are(tmp_path):
+    for day in (10, 12):
+        write_day(tmp_path, day)
+    assert [day.date.day for day in days(tmp_path, dt.date(2025, 3, 11))] == [12]
+    with pytest.raises(InputError, match="It has 2025-03-10, 2025-03-12"):
+        days(tmp_path, dt.date(2025, 3, 11), dt.date(2025, 3, 11))
+
+
+def test_every_row_of_every_file_is_accounted_for(tmp_path):
+    groups = [m.mbo_records(m.simulate(steps), k + 1) for k, steps in enumerate((90, 10, 30, 20))]
+    night = m.mbo_records(m.simulate(10, start="2025-03-11 03:00Z"))
+    one_sided = [m.mbo(pd.Timestamp("2025-03-12 10:00Z").value, action, "B", 1, 1, 1) for action in "RA"]
+    records = sorted(sum([*groups, night, one_sided], []), key=lambda record: record.ts_recv)  # noqa: RUF017
+    m.write_databento(records, tmp_path / "x.dbn", symbols=("ESH5", "ESM5", "ESH5-ESM5", "NQH5"))
+    instrument = Instrument(name="x", feed=Feed(files=["x.dbn"], symbol="ES", open="09:00", close="17:00"))
+    (day,) = recorded_days(tmp_path, instrument, None, None, Cache(tmp_path), Executor(1))
+    assert sum(day.tape().audit.values()) == len(groups[0])
+    assert unassigned_rows(tmp_path, instrument, Cache(tmp_path), Executor(1)) == {
+        "less active contract": len(groups[1]),
+        "spread between contracts": len(groups[2]),
+        "another instrument": len(groups[3]),
+        "outside trading hours": len(night),
+        "snapshot or reset": 1,
+        "no two-sided book": 1,
+    }
+
+
+def test_a_sample_is_fetched_once_and_verified(tmp_path, monkeypatch):
+    market, shelf = m.simulate(40), tmp_path / "shelf"
+    shelf.mkdir()
+    path = shelf / "ticks-1.0-py3-none-any.whl"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("ticks/e.csv", m.event_frame(market).to_csv(index=False))
+        archive.writestr(
+            "ticks-1.0.dist-info/METADATA", "Metadata-Version: 2.1\nName: ticks\nVersion: 1.0\nRequires-Dist: absent\n"
+        )
+        archive.writestr("ticks-1.0.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", shelf.as_uri())
+    wheel = Wheel(
+        requirement="ticks==1.0", sha256=hashlib.sha256(path.read_bytes()).hexdigest(), members=["ticks/e.csv"]
+    )
+
+    with pytest.raises(Unavailable, match="checksum"):
+        days(tmp_path, wheel=wheel.model_copy(update={"sha256": "0" * 64}))
+    assert not (tmp_path / "data" / "raw").exists()
+    days(tmp_path, wheel=wheel)
+    path.unlink()
+    assert m.events_of(days(tmp_path, wheel=wheel)[0].tape()) == market.events
+    (tmp_path / "data" / "raw" / path.name).write_bytes(b"damaged")
+    with pytest.raises(Unavailable, match="pip failed"):
+        days(tmp_path, wheel=wheel)
