@@ -9,6 +9,7 @@ from qhlib.simulation.settings import SimulationSettings
 from qhlib.study.instruments import load_instrument
 
 ROOT = Path(__file__).resolve().parent.parent
+NO_FEEDBACK = {"trace_ratio": (0, 0, 0), "linear_ratio": (0, 0, 0), "base_ratio": None}
 
 
 def eurostoxx(**changes: Any) -> SimulationSettings:

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 import qhlib
-from benchmarks.common import eurostoxx, show
+from benchmarks.common import NO_FEEDBACK, eurostoxx, show
 from qhlib.estimation.planted import planted
 from qhlib.simulation.book import build_market
 
-NO_FEEDBACK = {"trace_ratio": (0, 0, 0), "linear_ratio": (0, 0, 0), "base_ratio": None}
 MARKETS = {
     "Feedback, outside price": {"price": "outside"},
     "Feedback, price made by the book": {},

@@ -133,7 +133,7 @@ def test_kernels_and_covariances_are_labelled():
     psi = fit.kernel("psi", effective=True).query("event == 'C'")
     assert psi.value @ (psi.lag_to - psi.lag_from) == pytest.approx(1)
     assert {"event", "lag", "lag2", "value", "low", "high"} <= set(fit.covariance("NPP"))
-    assert (fit.covariance("NN").query("event == source and lag_from == 0").low > 0).any()
+    assert (fit.covariance("NN").query("event == source and lag_from == 0.05").value > 0).all()
     for ask in (lambda: fit.kernel("psy"), lambda: fit.kernel("phi", effective=True), lambda: fit.covariance("PP")):
         with pytest.raises(qhlib.InputError, match="are"):
             ask()

@@ -39,7 +39,8 @@ def test_joint_recovers_radius_and_ratios(name):
     for quantity in ("base_ratio", "trace_ratio", "effective_trace_ratio", "trend_ratio"):
         for kind in KINDS:
             assert_recovered(number(found, quantity, kind), number(true, quantity, kind).value, 0.06)
-    assert_recovered(number(found, "quadratic_flux"), number(true, "quadratic_flux").value, 0.15)
+    flux = number(true, "quadratic_flux").value
+    assert_recovered(number(found, "quadratic_flux"), flux, abs(flux) / 2)
 
 
 def test_paper_recovers_the_effective_trace_but_overstates_the_radius():
@@ -54,11 +55,11 @@ def test_paper_recovers_the_effective_trace_but_overstates_the_radius():
 def test_shapes_and_signs(name, method, kernel, smooth):
     result, effective = fit(name, method, True) if smooth else fit(name, method), method == "paper"
     found, true = (k.kernel(kernel, effective).query("event == 'C'") for k in (result, truth(name)))
-    root = np.sqrt(found.lag_to - found.lag_from)
-    x, y = found.value * root, true.value * root
-    assert x @ y / np.sqrt((x @ x) * (y @ y)) > 0.9
-    if method == "joint" and not smooth:
-        assert ((found.value - true.value).abs() < 2 * (found.high - found.value)).all()
+    # The paper's Eq. 8c drops a factor that is 1.2 here, exp(4 clustering^2); smoothing trusts no bin beyond 5%.
+    bias = (0.2 if method == "paper" else 0.05 * smooth) * true.value
+    error = np.hypot((found.high - found.value) / 2, bias)
+    assert (((found.value - true.value) / error).abs() < 4).all()
+    assert (found.value / error > 4).sum() >= 2
 
 
 def test_joint_finds_no_feedback_when_market_orders_move_the_price():

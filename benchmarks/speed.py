@@ -1,0 +1,104 @@
+"""The estimators against tick's HawkesConditionalLaw, on two threads: `python -m benchmarks.speed`."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from tick.hawkes import HawkesConditionalLaw
+
+import qhlib
+from benchmarks.common import NO_FEEDBACK, eurostoxx, seconds, show
+from qhlib.estimation.grids import Grid, to_nanoseconds
+from qhlib.estimation.pairs import count_pairs
+from qhlib.simulation.book import build_market
+from qhlib.simulation.model import spectral_radius
+
+THREADS = 2
+CUTOFF = 1000.0
+
+
+def tick_counts(days: list[list[np.ndarray]], duration: float, grid: Grid) -> HawkesConditionalLaw:
+    """tick's pair counting alone, on our lag bins."""
+    learner = HawkesConditionalLaw(
+        claw_method="log",
+        quad_method="log",
+        n_quad=50,
+        min_support=grid.bounds[1],
+        max_support=grid.bounds[-1],
+        max_lag=grid.bounds[-1],
+        n_threads=THREADS,
+    )
+    learner._lags = grid.edges
+    for day in days:
+        learner.incremental_fit(day, T=duration, compute=False)
+    return learner
+
+
+def our_counts(days: list[qhlib.Day], grid: Grid) -> None:
+    with ThreadPoolExecutor(THREADS) as threads:
+        list(
+            threads.map(lambda d: count_pairs(to_nanoseconds(d.event_times), d.event_types, 0, grid.nanoseconds), days)
+        )
+
+
+def agreement(name: str, learner: HawkesConditionalLaw, fit: qhlib.Fit) -> list[str]:
+    """tick adds up a kernel by left rectangles, which overstates a falling one, so we also integrate its curves."""
+    ours = fit.norms()
+    mine = ours.value.to_numpy().reshape(6, 6)
+    theirs = np.array([[np.trapezoid(values, lags) for lags, values in row] for row in learner.kernels])
+    radii = [f"{spectral_radius(norms):.3f}" for norms in (mine, theirs, learner.kernels_norms)]
+    gaps = np.abs(mine - theirs).ravel()
+    return [name, *radii, f"{np.median(gaps):.4f}", f"{gaps.max():.3f}", f"{np.median(ours.high - ours.value):.3f}"]
+
+
+def by_type(days: list[qhlib.Day]) -> list[list[np.ndarray]]:
+    return [[day.event_times[day.event_types == i] for i in range(6)] for day in days]
+
+
+def linear_agreement() -> list[str]:
+    days = build_market(eurostoxx(days=10, memory=100, price="outside", **NO_FEEDBACK)).days()
+    fit = qhlib.calibrate(days, "paper", 100.0)
+    learner = tick_counts(by_type(days), days[0].duration, fit.grids.events)
+    learner.compute()
+    return agreement("Linear Hawkes, radius 0.75, 10 days, 100 s", learner, fit)
+
+
+def main() -> None:
+    days = build_market(eurostoxx()).days()
+    duration, fit = days[0].duration, qhlib.calibrate(days, "paper", CUTOFF)
+    grid, streams = fit.grids.events, by_type(days)
+    qhlib.calibrate(days[:1], "joint", CUTOFF)  # compile
+
+    counting = seconds(lambda: tick_counts(streams, duration, grid), 2)
+    learner, start = tick_counts(streams, duration, grid), time.perf_counter()
+    learner.compute()
+    solving = time.perf_counter() - start
+    ours = seconds(lambda: our_counts(days, grid))
+    paper, joint = (seconds(lambda m=m: qhlib.calibrate(days, m, CUTOFF, THREADS), 3) for m in ("paper", "joint"))
+
+    rows = [
+        ("tick's pair counting over ours", counting, ours),
+        ("tick's pair counting over the whole of `paper`", counting, paper),
+        ("tick's whole fit of phi over the whole of `paper`", counting + solving, paper),
+        ("`joint` over `paper`", joint, paper),
+    ]
+    title = f"Speed on {len(days)} days, {sum(len(day.event_times) for day in days):,} events, {len(grid)} lag bins"
+    show(title, ["Measure", "Seconds", "Ratio"], ([n, f"{a:.2f} / {b:.2f}", f"{a / b:.1f}"] for n, a, b in rows))
+    header = [
+        "Market",
+        "Our radius",
+        "tick's curves",
+        "tick's own sum",
+        "Median gap in a norm",
+        "Largest",
+        "Our median ±",
+    ]
+    show(
+        "phi against tick's",
+        header,
+        [linear_agreement(), agreement("EURO STOXX stand-in, 20 days, 1000 s", learner, fit)],
+    )
+
+
+if __name__ == "__main__":
+    main()
