@@ -1,31 +1,24 @@
 """Where per-day work runs: in this process, in local workers, or on a dask cluster. The numbers are the same."""
 
-import concurrent.futures as futures
 import functools
-import multiprocessing
 import operator
 import os
-import signal
-import sys
 import threading
-import types
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from itertools import chain, islice
-from multiprocessing.connection import Connection, wait
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from qhlib.errors import InputError
-from qhlib.study.cache import code_digest
+from qhlib.study.pools import ClusterPool, LocalPool, one_thread
 from qhlib.study.progress import progress
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-CONNECT_SECONDS = 20
 RESUME = "What was finished is kept, so the same command resumes."
 
 
@@ -41,7 +34,7 @@ class Executor:
             raise InputError(f"--jobs must be at least 1, not {jobs}")
         self.jobs = jobs or available_cores()
         self.scheduler = scheduler
-        self._workers: _Local | _Cluster | None = None
+        self._workers: LocalPool | ClusterPool | None = None
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -64,22 +57,41 @@ class Executor:
         here = not self.scheduler and (self.jobs == 1 or len(first) == 1)
         calls = (functools.partial(function, item) for item in chain(first, rest))
         with progress(label, total or None) as meter:
-            for result in map(_call_here, calls) if here else self._spread(calls, ahead):
+            if not here:
+                yield from self._spread(calls, ahead, meter)
+                return
+            for result in map(_call_here, calls):
                 meter.update()
                 yield result
 
-    def _spread(self, calls: Iterator[Callable[[], R]], ahead: int) -> Iterator[R]:
+    def _spread(self, calls: Iterator[Callable[[], R]], ahead: int, meter: tqdm) -> Iterator[R]:
         if self._workers is None:
-            self._workers = _Cluster(self.scheduler, self._stack) if self.scheduler else _Local(self.jobs, self._stack)
+            self._workers = (
+                ClusterPool(self.scheduler, self._stack) if self.scheduler else LocalPool(self.jobs, self._stack)
+            )
         workers = self._workers
         pending: deque[Any] = deque()
+        ended, submitted = threading.Event(), 0
+
+        def oldest_result() -> R:
+            """Wait for it, and meanwhile count the later calls that overtake it."""
+            while True:
+                ended.clear()
+                running = [not future.done() for future in pending]
+                meter.update(max(0, submitted - sum(running) - meter.n))
+                if not running[0]:
+                    return pending.popleft().result()
+                ended.wait(timeout=1)
+
         try:
             for call in calls:
                 pending.append(workers.submit(call))
+                pending[-1].add_done_callback(lambda _: ended.set())
+                submitted += 1
                 while len(pending) >= ahead * workers.width():
-                    yield pending.popleft().result()
+                    yield oldest_result()
             while pending:
-                yield pending.popleft().result()
+                yield oldest_result()
         except workers.failures as error:
             pending.clear()
             self.close()
@@ -94,121 +106,6 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def one_thread() -> threadpool_limits:
-    """Hold BLAS to one thread (until the block ends, if used in a `with`), as its rounding depends on their number."""
-    import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, and only what is loaded can be limited)
-
-    return threadpool_limits(1)
-
-
 def _call_here(call: Callable[[], R]) -> R:
     with one_thread():
         return call()
-
-
-def _call_in_worker(call: Callable[[], R]) -> R:
-    one_thread()  # for good: lifting the limit would lift it for the worker's other threads too
-    return call()
-
-
-class _Local:
-    """Spawned processes, since forking after numba or BLAS has started threads can kill the child."""
-
-    failures: tuple[type[BaseException], ...] = (futures.BrokenExecutor,)
-    diagnosis = "A worker process was killed, most often for want of memory: try a smaller --jobs."
-
-    def __init__(self, jobs: int, stack: ExitStack) -> None:
-        context = multiprocessing.get_context("spawn")
-        lifeline, held = context.Pipe(duplex=False)
-        self._jobs = jobs
-        self._pool = futures.ProcessPoolExecutor(jobs, context, _start_worker, (lifeline,))
-        self._futures: set[futures.Future[Any]] = set()
-        stack.callback(self._stop, held)
-
-    def width(self) -> int:
-        return self._jobs
-
-    def submit(self, call: Callable[[], R]) -> futures.Future[R]:
-        with _main_hidden():
-            future = self._pool.submit(_call_in_worker, call)
-        self._futures.add(future)
-        future.add_done_callback(self._futures.discard)
-        return future
-
-    def _stop(self, held: Connection) -> None:
-        if self._futures:  # nobody wants these results any more
-            held.close()
-        self._pool.shutdown(cancel_futures=True)
-        held.close()
-
-
-def _start_worker(lifeline: Connection) -> None:
-    """Leave Ctrl-C to the parent, and exit as soon as it lets go of the lifeline, however that comes about."""
-
-    def watch() -> None:
-        wait([lifeline])
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _main_hidden() -> Iterator[None]:
-    """Keep a spawned worker from running the user's script again, so that the script needs no `__main__` guard."""
-    main = sys.modules["__main__"]
-    sys.modules["__main__"] = types.ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
-
-
-class _Cluster:
-    """A dask.distributed cluster whose workers see the study's folder. It reruns the work of a worker that dies."""
-
-    diagnosis = "The cluster was lost, or one task killed several workers in turn: see the scheduler's log."
-
-    def __init__(self, address: str, stack: ExitStack) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError("--scheduler needs dask.distributed: pip install 'qhlib[cluster]'") from None
-        self.failures = (futures.BrokenExecutor, distributed.KilledWorker, distributed.client.FutureCancelledError)
-        try:
-            self._client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"no dask scheduler answers at {address} ({error}); check --scheduler") from None
-        stack.callback(self._client.close)
-        if not self._client.nthreads():
-            print(f"Waiting for a worker to join {address}", file=sys.stderr)
-
-    def width(self) -> int:
-        with self._connected():
-            return max(1, sum(self._client.nthreads().values()))
-
-    def submit(self, call: Callable[[], R]) -> Any:
-        with self._connected():
-            return self._client.submit(_call_on_cluster, call, _numerical_code(), pure=False)
-
-    @contextmanager
-    def _connected(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # what dask raises depends on how far it has got in giving up
-            if isinstance(error, OSError) or self._client.status != "running":
-                raise futures.BrokenExecutor from error
-            raise
-
-
-def _numerical_code() -> str:
-    return code_digest("market", "feeds", "simulation", "estimation", "liquidity", "study")
-
-
-def _call_on_cluster(call: Callable[[], R], code: str) -> R:
-    if code != _numerical_code():
-        raise InputError(
-            "a cluster worker has another version of qhlib or of a numerical library; "
-            "install the same environment everywhere and restart the workers"
-        )
-    return _call_in_worker(call)

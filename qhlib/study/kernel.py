@@ -34,28 +34,34 @@ def execute(source: Path, parameters: dict[str, Any], folder: Path, environment:
     target.parent.mkdir(parents=True, exist_ok=True)
     pattern = str(target).replace("{", "{{").replace("}", "}}")  # papermill formats its paths
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # what matters of its log is raised too
-    with _kernel(folder, environment) as kernel:
+    with _kernel(folder, environment) as (kernel, log):
         try:
             papermill.execute_notebook(read_script(source), pattern, parameters, progress_bar=False, km=kernel)
         except papermill.PapermillExecutionError as error:
             raise InputError(f"cell {error.exec_count} raised {error.ename}: {error.evalue}") from None
         except DeadKernelError:
-            raise InputError("its kernel died, most often for want of memory: try --jobs 1") from None
+            last_words = log.read_text(encoding="utf-8", errors="replace")[-1000:].rstrip()
+            raise InputError(
+                f"its kernel died, most often for want of memory: try --jobs 1\n{last_words}".strip()
+            ) from None
         except KeyboardInterrupt:
             logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # or the abandoned cell prints a traceback
             raise
 
 
 @contextmanager
-def _kernel(folder: Path, environment: dict[str, str]) -> Iterator[KernelManager]:
+def _kernel(folder: Path, environment: dict[str, str]) -> Iterator[tuple[KernelManager, Path]]:
+    """A started kernel, and the file that gets what it prints outside any cell."""
     with tempfile.TemporaryDirectory(prefix="qhlib-") as private:
         kernel = _ThisPython(connection_file=f"{private}/kernel.json")
         kernel.client_class = "jupyter_client.asynchronous.AsyncKernelClient"
         if sys.platform != "win32" and len(private) < 80:  # a socket's path is short, but needs no free port
             kernel.transport, kernel.ip = "ipc", f"{private}/socket"
         inline = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
-        kernel.start_kernel(cwd=str(folder), env={**os.environ, **ONE_THREAD, **inline, **environment})
+        log, variables = Path(private) / "log", {**os.environ, **ONE_THREAD, **inline, **environment}
+        with log.open("wb") as stream:
+            kernel.start_kernel(cwd=str(folder), env=variables, stdout=stream, stderr=stream)
         try:
-            yield kernel
+            yield kernel, log
         finally:
             kernel.shutdown_kernel(now=True)

@@ -11,7 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from qhlib.errors import InputError
-from qhlib.study import executors, progress
+from qhlib.study import pools, progress
 from qhlib.study.executors import Executor
 from tests.whole.support import loopback_cluster
 
@@ -99,7 +99,7 @@ def test_logs_get_whole_lines_and_nothing_when_idle(capsys, monkeypatch):
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
-    monkeypatch.setattr(executors, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(pools, "CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match=r"no dask scheduler answers at tcp://127\.0\.0\.1"):
@@ -108,10 +108,10 @@ def test_a_scheduler_that_does_not_answer_is_explained(monkeypatch):
 
 @pytest.mark.slow
 def test_a_cluster_with_other_code_is_refused_and_a_lost_one_explained(monkeypatch):
-    monkeypatch.setattr(executors, "CONNECT_SECONDS", 5)
+    monkeypatch.setattr(pools, "CONNECT_SECONDS", 5)
     with loopback_cluster() as cluster, Executor(scheduler=cluster.scheduler_address) as executor:
         with monkeypatch.context() as patch:
-            patch.setattr(executors, "code_digest", lambda *_: "older")
+            patch.setattr(pools, "code_digest", lambda *_: "older")
             with pytest.raises(InputError, match="another version of qhlib"):
                 list(executor.map(abs, [1], "days"))
         results = executor.map(time.sleep, [0] + [1] * 20, "days")
