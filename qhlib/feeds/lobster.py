@@ -32,6 +32,8 @@ _ADD, _CANCEL, _DELETE, _EXECUTION, _HIDDEN, _AUCTION, _HALT = range(1, 8)
 _MESSAGE = ("time", "type", "order", "size", "price", "direction")
 _MISMATCH = 0.05  # share of messages at the best that the book contradicts, above which the files are no pair
 
+Columns = tuple[np.ndarray, ...]  # of the messages, and of the best quotes after each
+
 
 def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
     """The day that a message file and its order book file hold."""
@@ -115,12 +117,12 @@ def _joined(file: File, tables: Iterator[pa.Table]) -> pa.Table:
     return pa.concat_tables(parts)
 
 
-def _columns(rows: pa.Table) -> list[np.ndarray]:
-    return [rows[name].to_numpy() for name in ("type", "ask", "price", "size")] + quotes_at(rows, 0)
+def _columns(rows: pa.Table) -> Columns:
+    return (*(rows[name].to_numpy() for name in ("type", "ask", "price", "size")), *quotes_at(rows, 0))
 
 
 def _check_pair(files: tuple[File, ...], rows: pa.Table) -> None:
-    checked, wrong, first = _contradictions(*_columns(rows))
+    checked, wrong, first = _contradictions(_columns(rows))
     if wrong > _MISMATCH * checked:
         raise InputError(
             f"{files[1]} does not follow {files[0].name}: at data row {first + 1:,} and {wrong - 1:,} more, the best "
@@ -130,7 +132,7 @@ def _check_pair(files: tuple[File, ...], rows: pa.Table) -> None:
 
 def flow(rows: pa.Table, feed: Feed) -> Flow:
     times, notes = steady(rows["time"].to_numpy())
-    fates, halted, bids, asks, steps, types, sizes = _classify(*_columns(rows))
+    fates, halted, bids, asks, steps, types, sizes = _classify(_columns(rows))
     return Flow(
         times,
         bids,
@@ -147,17 +149,9 @@ def flow(rows: pa.Table, feed: Feed) -> Flow:
 
 
 @compiled()
-def _contradictions(
-    kind: np.ndarray,
-    on_ask: np.ndarray,
-    price: np.ndarray,
-    size: np.ndarray,
-    bid: np.ndarray,
-    bid_size: np.ndarray,
-    ask: np.ndarray,
-    ask_size: np.ndarray,
-) -> tuple[int, int, int]:
+def _contradictions(columns: Columns) -> tuple[int, int, int]:
     """How many messages touch or change a best queue, how many of those the book contradicts, and the first."""
+    kind, on_ask, price, size, bid, bid_size, ask, ask_size = columns
     checked = wrong = first = 0
     for k in range(1, len(kind)):
         best, was = (ask[k], ask[k - 1]) if on_ask[k] else (bid[k], bid[k - 1])
@@ -175,17 +169,9 @@ def _contradictions(
 
 
 @compiled()
-def _classify(
-    kind: np.ndarray,
-    on_ask: np.ndarray,
-    price: np.ndarray,
-    size: np.ndarray,
-    bid: np.ndarray,
-    bid_size: np.ndarray,
-    ask: np.ndarray,
-    ask_size: np.ndarray,
-) -> tuple[np.ndarray, ...]:
+def _classify(columns: Columns) -> tuple[np.ndarray, ...]:
     """Each message against the book row before it."""
+    kind, on_ask, price, size, bid, bid_size, ask, ask_size = columns
     n = len(kind)
     fates, halted = np.empty(n, np.int8), np.empty(n, np.int8)
     bids, asks = np.empty(n), np.empty(n)

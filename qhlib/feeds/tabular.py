@@ -128,13 +128,15 @@ def frame_table(frame: pd.DataFrame, feed: Feed) -> Table:
 def _parquet(file: File) -> Table:
     def opened(stream: object) -> pyarrow.parquet.ParquetFile:
         try:
-            return pyarrow.parquet.ParquetFile(stream)
+            return pyarrow.parquet.ParquetFile(stream, pre_buffer=False)
         except pa.ArrowInvalid:
             raise InputError(f"{file}: a truncated or compressed Parquet file. Get it again, or unpack it.") from None
 
     def read(types: dict[int, pa.DataType]) -> Iterator[pa.Table]:
         with file.open() as stream:
-            for batch in opened(stream).iter_batches(_BATCH_ROWS, columns=[header[k] for k in types]):
+            for batch in opened(stream).iter_batches(
+                _BATCH_ROWS, columns=[header[k] for k in types], use_threads=False
+            ):
                 yield pa.table({str(k): batch[header[k]] for k in types})
 
     with file.open() as stream:
@@ -159,7 +161,7 @@ def _json_lines(file: File) -> Table:
 def _parse_json(file: File, block: bytes, done: int) -> dict[str, pa.ChunkedArray]:
     """The fields of each line, with Databento's nested header and levels laid out as in its CSV files."""
     try:
-        table = pyarrow.json.read_json(pa.BufferReader(block), pyarrow.json.ReadOptions(block_size=len(block) + 1))
+        table = pyarrow.json.read_json(text.arrow_reader(block), pyarrow.json.ReadOptions(block_size=len(block) + 1))
         found = {name.rpartition(".")[2]: column for name, column in zip(*_flat(table), strict=True)}
         if (levels := found.pop("levels", None)) is not None:
             for k in range(pc.min(pc.list_value_length(levels)).as_py()):

@@ -132,7 +132,7 @@ def read_delimited(file: File, layout: Layout, types: dict[int, pa.DataType]) ->
         if not block or block.isspace():
             continue
         try:
-            table = _parse(block, layout, types, None)
+            table = _parse(block, layout, types, threads=True)
         except pa.ArrowInvalid:
             table = _parse_untidy(file, block, layout, list(types), done)
         done += len(table)
@@ -140,36 +140,33 @@ def read_delimited(file: File, layout: Layout, types: dict[int, pa.DataType]) ->
 
 
 def _parse_untidy(file: File, block: bytes, layout: Layout, positions: list[int], done: int) -> pa.Table:
-    ragged: list[pyarrow.csv.InvalidRow] = []
     tidy = "\n".join(
         line for line in re.split(r"\r\n|\r|\n", block.decode(errors="replace")) if not _BLANK.fullmatch(line)
     )
     try:
-        return _parse(tidy.encode() + b"\n", layout, dict.fromkeys(positions, pa.string()), ragged)
+        return _parse(tidy.encode() + b"\n", layout, dict.fromkeys(positions, pa.string()), threads=False)
     except pa.ArrowInvalid as error:
+        ragged = re.search(r"Row #(\d+): Expected \d+ columns, got (\d+): (.*)", str(error))
         if not ragged:
             raise InputError(f"{file}: cannot be parsed after data row {done:,} ({error}).") from None
-        row = ragged[0]
         raise InputError(
-            f"{file}, data row {done + row.number:,}: {row.actual_columns} fields where {layout.width} are expected "
-            f"({row.text[:80]!r}). If the file is truncated, get it again; otherwise mend or delete that row."
+            f"{file}, data row {done + int(ragged[1]):,}: {ragged[2]} fields where {layout.width} are expected "
+            f"({ragged[3][:80]!r}). If the file is truncated, get it again; otherwise mend or delete that row."
         ) from None
 
 
-def _parse(block: bytes, layout: Layout, types: dict[int, pa.DataType], ragged: list | None) -> pa.Table:
-    def refuse(row: pyarrow.csv.InvalidRow) -> str:
-        assert ragged is not None
-        ragged.append(row)
-        return "error"
+def arrow_reader(block: bytes) -> pa.BufferReader:
+    """Over a copy in Arrow's memory, as an Arrow thread that lets go of Python's during exit aborts the process."""
+    buffer = pa.allocate_buffer(len(block))
+    memoryview(buffer).cast("B")[:] = block
+    return pa.BufferReader(buffer)
 
+
+def _parse(block: bytes, layout: Layout, types: dict[int, pa.DataType], *, threads: bool) -> pa.Table:
     return pyarrow.csv.read_csv(
-        pa.BufferReader(block),
-        pyarrow.csv.ReadOptions(column_names=[str(k) for k in range(layout.width)], use_threads=ragged is None),
-        pyarrow.csv.ParseOptions(
-            delimiter=layout.separator,
-            newlines_in_values=b'"' in block,
-            invalid_row_handler=None if ragged is None else refuse,
-        ),
+        arrow_reader(block),
+        pyarrow.csv.ReadOptions(column_names=[str(k) for k in range(layout.width)], use_threads=threads),
+        pyarrow.csv.ParseOptions(delimiter=layout.separator, newlines_in_values=b'"' in block),
         pyarrow.csv.ConvertOptions(
             column_types={str(k): kind for k, kind in types.items()},
             include_columns=[str(k) for k in types],

@@ -15,13 +15,13 @@ from qhlib.atomic import write_text
 from qhlib.errors import InputError
 from qhlib.feeds import lobster
 from qhlib.feeds.coverage import Coverage, covered_hours, minutes_covered
-from qhlib.feeds.formats import LOBSTER, Source, sources_of
+from qhlib.feeds.formats import LOBSTER, Source
 from qhlib.feeds.settings import Feed, feed_from
 from qhlib.market.tape import EVENTS
 from qhlib.study.cache import Cache
 from qhlib.study.executors import Executor
 from qhlib.study.instruments import FORMAT_VERSION, Instrument, instrument_path
-from qhlib.study.recorded import Survey, files_of, survey
+from qhlib.study.recorded import Survey, find_sources, survey
 
 _SOURCES_FOR_HOURS = 8
 _COMMENTS = {
@@ -39,7 +39,7 @@ def add_instrument(
     if path.exists() and not replace:
         raise InputError(f"{path} exists already. Edit it, choose another name, or give --force to replace it.")
     feed = feed_from(given | {"files": [_portable(root, pattern) for pattern in given["files"]]})
-    sources, bookless = sources_of(files_of(root, feed), feed)
+    sources, bookless = find_sources(root, feed)
     if "timezone" not in given and sources[0].format == LOBSTER:
         feed = feed.model_copy(update={"timezone": lobster.TIMEZONE})
     if not {"open", "close"} <= set(given):

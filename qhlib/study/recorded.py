@@ -52,11 +52,6 @@ class RecordedDay:
     def tape(self) -> Tape:
         return build(self.plan, self.feed, self._rows, self._carried())
 
-    def inputs(self) -> dict[str, str]:
-        """The SHA-256 of each file that the day is made from, by path."""
-        pieces = [piece for day in (*self.plan.earlier, self.plan.pieces) for piece in day]
-        return {str(file.path): self.cache.file_digest(file.path) for piece in pieces for file in piece.source.files}
-
     def _rows(self, piece: Piece) -> pa.Table:
         try:
             packed = self.cache.get("rows", piece.key)
@@ -119,8 +114,13 @@ def unassigned_rows(root: Path, instrument: Instrument, cache: Cache, executor: 
 
 
 def files_of(root: Path, feed: Feed) -> list[File]:
+    """Every file that is read, including the half of a LOBSTER pair that is not named."""
+    return [file for source in find_sources(root, feed)[0] for file in source.files]
+
+
+def find_sources(root: Path, feed: Feed) -> tuple[list[Source], list[Source]]:
     root = Path(root).absolute()
-    return wheel_files(root, feed.wheel) if feed.wheel else find_files(root, feed.files)
+    return sources_of(wheel_files(root, feed.wheel) if feed.wheel else find_files(root, feed.files), feed)
 
 
 def survey(
@@ -134,7 +134,7 @@ def survey(
     """Read whatever has not been read yet. Without dates, finding no day at all is an error."""
     feed = instrument.feed
     assert feed is not None
-    sources, _ = sources_of(files_of(root, feed), feed)
+    sources, _ = find_sources(root, feed)
     pieces, skipped = _pieces(sources, feed, cache, executor, f"{instrument.name}: reading files")
     plans, unassigned = plan_days(pieces, feed)
     unassigned += skipped.rows

@@ -158,6 +158,13 @@ def test_truncated_files(name, market, frame, tmp_path):
         m.read(path)
 
 
+def test_a_ragged_row_is_named(frame, tmp_path):
+    lines = frame.to_csv(index=False).splitlines()
+    (tmp_path / "e.csv").write_text("\n".join([*lines[:30], "", lines[30].rpartition(",")[0], *lines[31:]]))
+    with pytest.raises(InputError, match="data row 30: 7 fields where 8 are expected"):
+        m.read(tmp_path)
+
+
 def test_databento_text_that_cannot_be_trusted(market, tmp_path):
     path = m.write_databento(m.mbo_records(market), tmp_path / "x.csv", pretty=False)
     frame = pd.read_csv(path)

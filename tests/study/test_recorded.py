@@ -15,7 +15,7 @@ from qhlib.feeds.settings import Feed, Wheel
 from qhlib.study.cache import Cache
 from qhlib.study.executors import Executor
 from qhlib.study.instruments import Instrument
-from qhlib.study.recorded import recorded_days, unassigned_rows
+from qhlib.study.recorded import files_of, recorded_days, unassigned_rows
 from qhlib.study.sample import Unavailable
 from tests.feeds import market as m
 
@@ -47,8 +47,11 @@ def test_new_dates_read_only_the_new_files(tmp_path, reads):
     both = days(tmp_path)
     assert m.events_of(pickle.loads(pickle.dumps(both[1])).tape()) == market.events
     assert (both[0].key, reads) == (first.key, ["10.dbn", "11.dbn"])
-    path = tmp_path / "raw" / "10.dbn"
-    assert first.inputs() == {str(path): hashlib.sha256(path.read_bytes()).hexdigest()}
+
+
+def test_both_halves_of_a_lobster_pair_are_inputs(tmp_path):
+    paths = m.write_lobster(m.simulate(10), tmp_path)
+    assert [file.path for file in files_of(tmp_path, Feed(files=[paths[0].name]))] == paths
 
 
 def test_a_changed_file_or_setting_is_never_served_stale(tmp_path):
