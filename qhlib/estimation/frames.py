@@ -16,8 +16,11 @@ COLUMNS = ["quantity", "method", "event", "cutoff", "value", "low", "high", "uni
 def summary_frame(method: str, samples: Sequence[Iterable[Number]]) -> pd.DataFrame:
     """One row a number, from the numbers of the full sample followed by those of each replicate."""
     frame = pd.DataFrame(list(samples[0]), columns=Number._fields).astype({"value": float, "cutoff": float})
-    replicates = [[number.value for number in sample] for sample in samples[1:]]
-    low, high = (np.where(frame.exact, np.nan, end) for end in interval(frame.value.to_numpy(), replicates))
+    values = np.array([frame.value, *([number.value for number in sample] for sample in samples[1:])])
+    values[:, frame.positive] = np.log(values[:, frame.positive])
+    ends = np.where(frame.exact, np.nan, interval(values[0], values[1:]))
+    ends[:, frame.positive] = np.exp(ends[:, frame.positive])
+    low, high = ends
     return frame.assign(method=method, low=low, high=high)[COLUMNS]
 
 

@@ -24,6 +24,7 @@ class Number(NamedTuple):
     value: float
     unit: str = ""
     exact: bool = False  # counted, not estimated: it has no interval
+    positive: bool = False  # its interval is that of its logarithm
 
 
 def pool(values: np.ndarray) -> np.ndarray:
@@ -50,7 +51,7 @@ def plain_numbers(cov: Covariances) -> Iterator[Number]:
         yield Number(f"delta_{k}", "all", np.nan, cov.deltas[k], f"price^{k}/s")
     law = fit_shifted_power_law(cov.p2p2, cov.grids.prices)
     for name, value, unit in zip(law._fields, law, ("price^4/s^2", "s", ""), strict=True):
-        yield Number(f"volatility_covariance_{name}", "all", cov.grids.cutoff, value, unit)
+        yield Number(f"volatility_covariance_{name}", "all", cov.grids.cutoff, value, unit, positive=name == "B")
 
 
 def kernel_numbers(solution: Solution, mean_volumes: np.ndarray) -> Iterator[Number]:

@@ -75,10 +75,18 @@ def intraday_profile(days: Sequence[np.ndarray], cutoff: float) -> Profile:
 
 
 def _smoothed(events: np.ndarray, seconds: np.ndarray, window: float) -> np.ndarray:
-    """Rates under a Gaussian that averages as much time as a flat window of this width."""
+    """Rates from straight lines fitted under a Gaussian that averages as much time as a flat window of this width.
+
+    A plain moving average would flatten the U at the open and the close, and leave the rest to the kernels.
+    """
     centres = BIN * np.arange(len(events))
-    weights = np.exp(-np.pi * (np.subtract.outer(centres, centres) / window) ** 2)
-    return (weights @ events) / np.maximum(weights @ seconds, 1e-300)
+    x = np.subtract.outer(centres, centres) / window
+    weights = np.exp(-np.pi * x**2) + 1e-100
+    exposure, mean = weights @ seconds, (weights @ events) / (weights @ seconds)
+    centroid = (weights * x) @ seconds / exposure
+    x -= centroid[:, None]
+    slope = (weights * x) @ events / ((weights * x**2) @ seconds + 1e-4 * exposure)
+    return np.clip(mean - slope * centroid, mean / 2, 2 * mean)
 
 
 def _edges(tape: Tape) -> np.ndarray:

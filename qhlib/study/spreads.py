@@ -1,6 +1,7 @@
 """The spread's survival function, tail and correlations, with intervals, as frames."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -33,15 +34,13 @@ def tail_summary(blocks: Sequence[SpreadTimes], reference_volume: float) -> pd.D
         yield Number("reference_volume", "all", np.nan, reference_volume, "volume", exact=True)
         for suffix, exact, censored, (start, stop) in zip(SUFFIXES, sample.exact, sample.censored, ranges, strict=True):
             tail = fit_tail(exact, censored, start)
-            for name, value, unit, fixed in (
-                ("tail_exponent", tail.exponent, "", False),
-                ("tail_from", WIDTHS[start], "ticks", True),
-                ("tail_to", WIDTHS[stop], "ticks", True),
-                ("exponential_rate", tail.rate, "1/tick", False),
-                ("power_law_advantage", tail.advantage, "log-likelihood/s", False),
-                ("censored_share", censored.sum() / ((exact + censored).sum() or np.nan), "", False),
-            ):
-                yield Number(f"spread_{name}{suffix}", "all", np.nan, value, unit, fixed)
+            number = partial(_number, suffix)
+            yield number("tail_exponent", tail.exponent, "", positive=True)
+            yield number("tail_from", WIDTHS[start], "ticks", exact=True)
+            yield number("tail_to", WIDTHS[stop], "ticks", exact=True)
+            yield number("exponential_rate", tail.rate, "1/tick", positive=True)
+            yield number("power_law_advantage", tail.advantage, "log-likelihood/s")
+            yield number("censored_share", censored.sum() / ((exact + censored).sum() or np.nan), "")
 
     return summary_frame("", list(map(numbers, times)))
 
@@ -56,3 +55,7 @@ def correlation_frames(blocks: Sequence[LaggedSums], step: float, method: str, c
     ]
     lags = (step * np.arange(-reach, reach + 1)).tolist()
     return [curve_frame(curves, signal=SIGNALS, lag=lags), summary_frame(method, numbers)]
+
+
+def _number(suffix: str, name: str, value: float, unit: str, **kind: bool) -> Number:
+    return Number(f"spread_{name}{suffix}", "all", np.nan, value, unit, **kind)

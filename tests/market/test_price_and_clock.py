@@ -58,6 +58,12 @@ def test_one_days_profile_is_smoothed_so_that_a_burst_stays_in_the_data():
     assert intraday_profile([burst], 100).used.max() < 1.6
 
 
+def test_smoothing_keeps_a_slope_up_to_the_close_and_bridges_a_halt():
+    ramp, seconds = np.linspace(0.5, 1.5, 60), np.where(np.arange(60) // 5 == 6, 0, 300.0)
+    used = intraday_profile([np.array([ramp * seconds, seconds])], 100).used
+    np.testing.assert_allclose(used, ramp / np.average(ramp, weights=seconds), rtol=1e-3)
+
+
 @pytest.mark.parametrize("resolution", [1.0, 1e-3, 1e-6, 1e-9])
 def test_clock_resolution(resolution):
     ticks = np.cumsum(np.random.default_rng(0).integers(0, 1000, 500))
