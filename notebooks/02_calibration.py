@@ -131,7 +131,7 @@ out.text(f"The part that breaks bid-ask symmetry, relative to the rest:\n\n{pros
 # %%
 shares = f"""Up to {fit.cutoff:g} s, the share of events that is exogenous is {numbers("base_ratio")}, and the share
     due directly to quadratic feedback is {numbers("trace_ratio")}. Up to 1000 s the paper finds
-    {quote("base_ratio", contract)} and {quote("trace_ratio", contract)}."""
+    {quote("base_ratio", contract, named=False)} and {quote("trace_ratio", contract)}."""
 decoupling = f"""The quadratic part over the Hawkes part is {numbers("trace_to_hawkes")}, against the paper's
     {quote("trace_to_hawkes")}. The paper takes a small ratio to justify Eq. 4. That is not enough, since slow feedback
     weighs far more in covariances than in means: the notebook on the two methods measures the difference."""

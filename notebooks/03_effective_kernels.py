@@ -69,7 +69,7 @@ figure = feedback_figures.zumbach(smoothed, numbers, run.planted)
 out.figure(figure, "fig4_zumbach_kernels", f"The Zumbach form, smoothed ({method} method). {panels} {guides}")
 
 lead = evidence.power_law_lead("trend", raw, numbers)
-shape = lead.says("A power law fits $Z$ better", "An exponential fits $Z$ better", "The data cannot tell its shape")
+shape = lead.says("A power law fits $Z$ better", "An exponential fits $Z$ better", "Neither clearly fits better")
 decay = f"""The exponent of $Z$ is {numbers("trend_exponent")}, and that of $\\psi$ is
     {numbers("volatility_exponent")}. For both the paper finds {quote("trend_exponent")}, and it stresses that $Z$ is a
     power law rather than an exponential. {shape} here."""

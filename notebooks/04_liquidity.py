@@ -13,7 +13,7 @@ method = "paper"  # or "joint"
 # %%
 import qhlib
 from qhlib.report import liquidity_figures, prose, tables
-from qhlib.report.estimates import Numbers, difference
+from qhlib.report.estimates import Numbers
 from qhlib.report.published import quote
 from qhlib.study.outputs import Outputs
 
@@ -81,13 +81,11 @@ out.figure(liquidity_figures.spread(survival, correlations, numbers, run.levels)
 
 names = {"trend": "the square trend", "volatility": "the square volatility", "relative_trend": "their ratio"}
 leads = {name: numbers(f"{signal}_spread_asymmetry") for signal, name in names.items()}
-order = prose.by_sign(leads, "comes first", "comes after the spread", "has no clear order")
-excess = difference(leads["the square trend"], leads["the square volatility"])
-text = f"""For the square trend, the mean correlation with the past less that with the future is
-    {leads["the square trend"]}; for the square volatility it is {leads["the square volatility"]}; and for their ratio,
-    {leads["their ratio"]}. So the signal {order}. The trend's figure
-    {excess.says("is above", "is below", "cannot be told from")} volatility's. The paper finds that all three come
-    first: volatility slightly, the trend clearly, and their ratio most of all."""
+signs = prose.by_sign(leads, "positive", "negative", "of no clear sign")
+text = f"""The mean correlation with the past less that with the future is positive if a signal announces a thin book,
+    and negative if a thin book announces price moves. It is {signs}. For the square trend it is
+    {leads["the square trend"]}. The paper finds it positive for all three: slightly for volatility, clearly for the
+    trend, and most of all for their ratio."""
 emerges = (
     "Nothing about the spread was planted: in a simulated book it is what emerges, and no evidence on real markets."
 )
@@ -110,7 +108,7 @@ out.table(table.frame, "spread_tail", f"{caption} {table.key}", table.shown)
 
 exponent, advantage = numbers("spread_tail_exponent"), numbers("spread_power_law_advantage")
 winner = advantage.says(
-    "The power law fits better", "The exponential fits better", "The data cannot choose between them"
+    "The power law fits better", "The exponential fits better", "The data cannot choose between the two laws"
 )
 text = f"""Between {numbers("spread_tail_from")} and {numbers("spread_tail_to")} ticks, the exponent of the survival
     function is {exponent}; the paper finds {quote("spread_tail_exponent")}. {winner}."""

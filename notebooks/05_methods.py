@@ -53,10 +53,11 @@ out.figure(check_figures.side_by_side(fits, kind, run.planted), "methods_kernels
 
 if run.planted:
     lines = []
-    for name, effective in [("phi", False), ("L", False), ("K_d", False), ("K", False), ("Z", True), ("psi", True)]:
+    for name, label in {"phi": "φ", "L": "L", "K_d": "Kd", "K": "K", "Z": "Z", "psi": "ψ"}.items():
+        effective = name in ("Z", "psi")
         truth = run.planted.kernel(name, effective)
         shares = [evidence.share_in_band(fit.kernel(name, effective), truth) for fit in fits]
-        lines.append(f"{name}: {shares[0]:.0%} by paper, and {shares[1]:.0%} by joint.")
+        lines.append(f"{label}: {shares[0]:.0%} by paper, and {shares[1]:.0%} by joint.")
     text = "An unbiased band holds the planted kernel in about 95% of its bins. Over all event types, these hold:"
     out.text(f"{text}\n\n{prose.bullets(lines)}", "methods_bands")
 
@@ -75,6 +76,7 @@ day = run.day()
 residuals = {fit.method: fit.residuals(day) for fit in fits}
 caption = (
     f"Quantiles of the time-rescaled residuals on {run.dates[0]}. The band is that of the rarest event type drawn."
+    " A residual is negative where the fitted rate dips below zero."
 )
 out.figure(check_figures.residual_quantiles(residuals), "residuals", caption)
 

@@ -29,7 +29,7 @@ from qhlib.study.outputs import Outputs
 run = qhlib.open_run(instrument, start, end)
 out, contract = Outputs(run), run.instrument.published
 fits = [run.fit("paper"), run.fit("joint")]
-card = scorecard.score(run.summary(), fits, contract, run.instrument.simulation, run.planted)
+card = scorecard.score(run.summary(), fits, contract, run.levels, run.instrument.simulation, run.planted)
 
 # %% [markdown]
 # ## In short
@@ -56,10 +56,11 @@ elif contract:
     reading = f"""This market is compared with the paper's {CONTRACTS[contract]}. Numbers that it gives at another
         cut-off are not comparable."""
 else:
-    reading = """This market is not one of the paper's contracts. It is compared with EURO STOXX on dimensionless numbers
-        and qualitative claims only, and "differs" then says that the markets differ, not that the paper is wrong.
-        Numbers that the paper gives at another cut-off are not comparable."""
-out.text(prose.paragraphs(reading), "scorecard_reading")
+    reading = """This market is not one of the paper's contracts. It is compared with EURO STOXX on dimensionless
+        numbers and qualitative claims only, and "differs" then says that the markets differ, not that the paper is
+        wrong. Numbers that the paper gives at another cut-off are not comparable."""
+shallow = "The book has one level, so nothing is compared that needs the effective spread."
+out.text(prose.paragraphs(reading, shallow * (run.levels == 1)), "scorecard_reading")
 out.table(scorecard.tally(card), "scorecard_tally", "The number of items with each verdict.")
 
 # %% [markdown]

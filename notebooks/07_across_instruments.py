@@ -42,8 +42,8 @@ out.table(table.frame, "table1_volumes", caption, table.shown)
 # %%
 caption = (
     f"Quadratic feedback on one side of the book ({method} method). (a) The volume that it brings about, in all and "
-    "through volatility and trends. (b) Each order type's share, in magnitude: limit orders below the dotted line mean a "
-    "drain, if no part is negative. (c) The net flux. Lines are 95% intervals."
+    "through volatility and trends. (b) Each order type's share, in magnitude: limit orders below the dotted line "
+    "mean a drain, if no part is negative. (c) The net flux. Lines are 95% intervals."
 )
 out.figure(liquidity_figures.contributions(markets), "fig5_quadratic_contributions", caption)
 

@@ -19,7 +19,7 @@ from qhlib.simulation.settings import SimulationSettings
 from qhlib.study.outputs import Outputs
 
 out = Outputs.across([], simulated=True)
-small = {"days": days, "seed": seed, "duration": 15_000, "memory": 100, "rate": (1.0, 1.0, 0.25)}
+small = {"days": days, "seed": seed, "duration": 5000, "memory": 100, "rate": (1.0, 1.0, 0.25)}
 
 
 def experiment(settings):

@@ -12,9 +12,10 @@ from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
 from qhlib.market.tape import EVENTS
 from qhlib.report import curves, style
-from qhlib.report.estimates import NO_PRICE, UNPINNED, Numbers
+from qhlib.report.estimates import NO_PRICE, Numbers
 
 FEWEST_RESIDUALS = 20
+LINEAR_UP_TO = 10
 STEPS = {"hawkes": "Hawkes over Poisson", "volatility": "plus volatility", "trend": "plus trend"}
 _PANELS = (
     ("phi", False, "Self-excitation"),
@@ -33,14 +34,14 @@ def side_by_side(fits: Sequence[Fit], kind: str, planted: Kernels | None = None)
         return curves.rows(kernels.kernel(name, effective), kind, f"{kind}_b" if name == "phi" else None)
 
     figure = style.new_figure(4.9)
-    unpinned = [fit.method for fit in fits if not fit.pinned(effective=True)[kind]]
+    found = {fit.method: Numbers(fit.summary(), fit.method) for fit in fits}
     for ax, letter, (name, effective, title) in zip(figure.subplots(2, 3).flat, "abcdef", _PANELS, strict=True):
         ax.set(title=f"({letter}) {title}", ylabel=curves.magnitude_label(name, effective))
         drawn = {style.COLOURS[fit.method]: curve(fit, name, effective) for fit in fits}
         if not curves.log_panel(ax, drawn, [] if planted is None else [curve(planted, name, effective)]):
-            style.explain(ax, Numbers(fits[0].summary(), "").doubt("trace_ratio", kind) or NO_PRICE, width=22)
-        elif name in ("Z", "psi") and unpinned:
-            style.explain(ax, f"{' and '.join(unpinned)}: {UNPINNED}", width=30)
+            style.explain(ax, found[fits[0].method].doubt("trace_ratio", kind) or NO_PRICE, width=22)
+        elif name in ("Z", "psi"):
+            curves.flag_shapes(ax, {method: numbers.shape_doubt(name, kind) for method, numbers in found.items()}, 30)
     keys = [style.key(fit.method, color=style.COLOURS[fit.method], marker="o") for fit in fits]
     style.legend(figure, keys + style.curve_keys(planted is not None))
     return figure
@@ -49,9 +50,11 @@ def side_by_side(fits: Sequence[Fit], kind: str, planted: Kernels | None = None)
 def residual_quantiles(residuals: Mapping[str, pd.DataFrame]) -> Figure:
     """For each method, the quantiles of each event type's residuals against those of a unit exponential."""
     figure = style.new_figure(3.3)
-    axes = figure.subplots(1, len(residuals), sharey=True, squeeze=False)[0]
+    axes = figure.subplots(1, len(residuals), squeeze=False)[0]
     for ax, letter, (method, frame) in zip(axes, "ab", residuals.items(), strict=False):
-        ax.set(title=f"({letter}) {method}", xlabel="quantile of a unit exponential")
+        ax.set(
+            title=f"({letter}) {method}", xlabel="quantile of a unit exponential", ylabel="quantile of the residuals"
+        )
         samples = {event: np.sort(curves.rows(frame, event).residual) for event in EVENTS}
         samples = {event: sample for event, sample in samples.items() if len(sample) >= FEWEST_RESIDUALS}
         if not samples:
@@ -60,16 +63,16 @@ def residual_quantiles(residuals: Mapping[str, pd.DataFrame]) -> Figure:
         fewest = min(map(len, samples.values()))
         ranks, expected = _ranks(fewest)
         low, high = (-np.log1p(-betaincinv(ranks, fewest + 1 - ranks, p)) for p in (0.025, 0.975))
-        ax.fill_between(expected, low, high, color=style.INK, **style.BAND | {"alpha": 0.1})
-        ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.7)
+        ax.fill_between(expected, low, high, color=style.INK, **style.BAND)
+        diagonal = np.linspace(0, np.log(max(map(len, samples.values())) + 1))
+        ax.plot(diagonal, diagonal, color=style.INK, linewidth=0.7)
+        if frame.residual.abs().max() > 3 * LINEAR_UP_TO:
+            ax.set_yscale("symlog", linthresh=LINEAR_UP_TO, linscale=1.5)
+            ax.set_ylabel(f"quantile (logarithmic beyond ±{LINEAR_UP_TO})")
         for event, sample in samples.items():
             ranks, expected = _ranks(len(sample))
-            ax.plot(expected, sample[ranks - 1], "^" if event.endswith("b") else "v", color=style.colour(event), mew=0)
-    axes[0].set_ylabel("quantile of the residuals")
-    sides = [
-        style.key(side, color=style.GREY, marker=mark, linestyle="") for side, mark in (("bid", "^"), ("ask", "v"))
-    ]
-    style.legend(figure, [*style.kind_keys(), *sides, style.curve_keys(False)[1]])
+            ax.plot(expected, sample[ranks - 1], style.marker(event), color=style.colour(event), mew=0)
+    style.legend(figure, [*style.kind_keys(), *style.side_keys(), style.band_key()])
     return figure
 
 
@@ -88,7 +91,7 @@ def gains(numbers: Numbers) -> Figure:
         ax.axvline(0, color=style.INK, linewidth=0.7)
         ax.text(0.98, 0.98, gain.cell(), transform=ax.transAxes, ha="right", va="top", size=8.5, backgroundcolor="w")
         ax.set_ylim(-0.45, 0.85)
-        ax.locator_params(axis="x", nbins=3)
+        ax.locator_params(axis="x", nbins=5)
     return figure
 
 
@@ -100,7 +103,10 @@ def recovery(methods: Sequence[Numbers], shown: Mapping[str, tuple[str, str]]) -
         ax.set_title(title)
     style.legend(
         figure,
-        [style.key("estimate, with its 95% interval", color=style.GREY, marker="o"), *style.curve_keys(True)[2:]],
+        [
+            style.key("estimate, with its 95% interval", color=style.GREY, marker="o"),
+            style.key("planted", **style.PLANTED),
+        ],
     )
     return figure
 

@@ -77,10 +77,10 @@ def lag_axis(ax: Axes, curve: pd.DataFrame, ticks: int = 6) -> None:
 
 
 def signed_curve(ax: Axes, curve: pd.DataFrame, colour: str, floor: float, size: float = 3.4) -> None:
-    """Where an interval holds zero, the band reaches down to `floor`."""
+    """Where an interval holds zero, the band runs off the axes, whose lower end is `floor`."""
     lag, value, low, high = (curve[name].to_numpy() for name in ("lag", "value", "low", "high"))
     height = np.where(value == 0, np.nan, np.maximum(np.abs(value), floor))
-    nearest = np.maximum(np.maximum(low, -high), floor)
+    nearest = np.maximum(np.maximum(low, -high), floor / 1e4)
     ax.fill_between(lag, nearest, np.maximum(np.maximum(high, -low), floor), color=colour, **style.BAND)
     ax.plot(lag, height, color=colour, linewidth=size / 4)
     for chosen, face in ((value > 0, colour), (value < 0, "white")):
@@ -103,3 +103,11 @@ def slope_guide(ax: Axes, curves: Mapping[str, pd.DataFrame], exponent: Estimate
     ax.set_ylim(top=max(ax.get_ylim()[1], 1.5 * heights.max()))
     middle = np.sqrt(ends.prod()), np.sqrt(heights.prod())
     ax.annotate(f"$t^{{{-exponent.value:.2f}}}$", middle, (3, 3), textcoords="offset points", color="0.3")
+
+
+def flag_shapes(ax: Axes, doubts: Mapping[str, str], width: int) -> None:
+    """Say which of a panel's curves, given by name, are undetermined, and why."""
+    reasons = dict.fromkeys(filter(None, doubts.values()))
+    parts = [f"for {', '.join(name for name in doubts if doubts[name] == why)}: {why}" for why in reasons]
+    if parts:
+        style.explain(ax, f"undetermined {'; '.join(parts)}", width)

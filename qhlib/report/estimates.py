@@ -14,6 +14,7 @@ from qhlib.market.tape import KINDS
 
 MARK = "†"
 NO_PRICE = "the price never changes"
+TOO_WIDE = f"its interval is wider than ±{WIDE:g}"
 UNPINNED = "the rank-one fit does not stand out from noise"
 
 _OF_RANK_ONE = re.compile(r"rank_.*|(effective_|relative_)?(trend|volatility)_(?!covariance|gain|signal).*")
@@ -26,7 +27,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its 95% interval. In an f-string the format is its unit, as in f"{gap:s}", or "%"."""
+    """A value and its 95% interval. In an f-string the format is its unit, as in f"{gap:s}"."""
 
     value: float = math.nan
     low: float = math.nan
@@ -39,9 +40,14 @@ class Estimate:
         return max(self.high - self.value, self.value - self.low)
 
     @property
+    def bounded(self) -> bool:
+        """Whether the interval can be trusted, however wide it is."""
+        return self.doubt in ("", TOO_WIDE) and not math.isnan(self.half)
+
+    @property
     def sign(self) -> int:
         """1 or -1 if the whole interval lies on that side of zero, and else 0."""
-        return 0 if self.doubt else int(self.low > 0) - int(self.high < 0)
+        return int(self.low > 0) - int(self.high < 0) if self.bounded else 0
 
     def says(self, positive: str, negative: str, neither: str) -> str:
         """The words that its sign warrants."""
@@ -52,23 +58,22 @@ class Estimate:
         return "undetermined" if math.isnan(self.value) else f"{self._digits()} {MARK * bool(self.doubt)}".strip()
 
     def __format__(self, unit: str) -> str:
-        scale, unit = (100, "%") if unit == "%" else (1, f" {unit}".rstrip())
-        planted = "" if math.isnan(self.planted) else f"planted: {figures(scale * self.planted)}{unit}"
-        number = "" if math.isnan(self.value) else self._digits(scale) + unit
-        if self.doubt:
-            reason = f"{number}, but {self.doubt}" if number else self.doubt
-            return f"undetermined ({'; '.join(filter(None, [reason, planted]))})"
-        return f"{number} ({planted})" if planted else number
+        unit = f" {unit}".rstrip()
+        planted = "" if math.isnan(self.planted) else f"planted: {figures(self.planted)}{unit}"
+        if self.doubt or math.isnan(self.value):
+            reason = self._digits() + unit if self.bounded else self.doubt
+            return f"{'poorly ' if self.bounded else 'un'}determined ({'; '.join(filter(None, [reason, planted]))})"
+        return self._digits() + unit + f" ({planted})" * bool(planted)
 
-    def _digits(self, scale: float = 1) -> str:
-        """Two figures of the error, and at most four of the value."""
-        value, half = scale * self.value, scale * self.half
+    def _digits(self) -> str:
+        """Two figures of the error, and at most five of the value."""
+        value, half = self.value, float(f"{self.half:.2g}")
         if not 0 < half < math.inf:
             return figures(value)
         size = _power(max(abs(value), half))
         power = 0 if -4 < size < 6 else size
-        decimals = max(0, power - max(_power(half) - 1, size - 3))
-        half = max(half / 10**power, 10**-decimals)
+        decimals = max(0, power - max(_power(half) - 1, size - 4))
+        half = math.ceil(half * 10.0 ** (decimals - power) * (1 - 1e-9)) / 10**decimals
         text = f"{value / 10**power:z,.{decimals}f} ± {half:,.{decimals}f}".replace("-", "−")
         return f"({text}){_times_ten(power)}" if power else text
 
@@ -78,7 +83,7 @@ def figures(value: float) -> str:
     if not math.isfinite(value):
         return "undetermined" if math.isnan(value) else "∞"
     power = _power(abs(value) or 1)
-    if power < -4 or power > 11:
+    if power < -3 or power > 11:
         return f"{value / 10**power:.3g}".replace("-", "−") + _times_ten(power)
     return (f"{value:,.0f}" if power >= 2 else f"{value:z.3g}").replace("-", "−")
 
@@ -87,7 +92,8 @@ def combine(function: Callable[..., float], *parts: Estimate) -> Estimate:
     """A function of estimates, monotonic in each. Its interval is the worst case, as their correlation is unknown."""
     corners = [function(*corner) for corner in itertools.product(*((part.low, part.high) for part in parts))]
     value, planted = function(*(part.value for part in parts)), function(*(part.planted for part in parts))
-    return Estimate(value, min(corners), max(corners), planted, next((part.doubt for part in parts if part.doubt), ""))
+    gravest = min(parts, key=lambda part: (not part.doubt, part.bounded))
+    return Estimate(value, min(corners), max(corners), planted, gravest.doubt)
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:
@@ -134,6 +140,13 @@ class Numbers:
             return "the spectral radius may be 1 or more"
         return ""
 
+    def shape_doubt(self, kernel: str, kind: str) -> str:
+        """Why the effective Z or psi means nothing, if so. Each is a curve divided by its own strength."""
+        strength = self("effective_trend_ratio" if kernel == "Z" else "effective_volatility_ratio", kind)
+        if strength.sign:
+            return ""
+        return "its strength, by which it is divided, may be zero" if strength.bounded else strength.doubt
+
     def _raw(self, quantity: str, event: str = "all") -> Estimate:
         return self._found.get((quantity, event, self.cutoff), Estimate())
 
@@ -151,7 +164,7 @@ def _vagueness(quantity: str, found: Estimate) -> str:
         if quantity == "volatility_covariance_C" and not 0.001 < found.value < 4.999:
             return "the fit ran to the end of its range"
         return "" if found.half <= abs(found.value) / 2 else "it changes too much between blocks of the data"
-    return f"its interval is wider than ±{WIDE:g}" if _SHARE.fullmatch(quantity) and not found.half <= WIDE else ""
+    return TOO_WIDE if _SHARE.fullmatch(quantity) and found.half > WIDE else ""
 
 
 def _power(size: float) -> int:

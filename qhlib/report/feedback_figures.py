@@ -1,5 +1,7 @@
 """Figures 2, 3, 4, 8 and 9: how past price changes bring about events."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -14,15 +16,16 @@ from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.powerlaws import price_range
 from qhlib.market.tape import EVENTS, KINDS
 from qhlib.report import curves, style
-from qhlib.report.estimates import NO_PRICE, UNPINNED, Numbers
+from qhlib.report.estimates import NO_PRICE, Numbers
 
 _TICKS = FuncFormatter(lambda x, _: style.power_of_ten(x))
+_IN_TITLE: dict[str, Any] = {"loc": (0.6, 1.0), "ncols": 2, "handletextpad": 0, "columnspacing": 0.4, "borderpad": 0.2}
 
 
 def kernels(fit: Fit, numbers: Numbers, planted: Kernels | None = None, effective: bool = False) -> Figure:
     """(a) L, (b) the diagonal of K, and (c) the rest of K for each order type."""
     figure = style.new_figure(5.5)
-    upper, lower = figure.subfigures(2, 1, height_ratios=(1.35, 1))
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.35, 1))[:, 0]
     (linear, diagonal), maps = upper.subplots(1, 2), lower.subplots(1, 3, sharex=True, sharey=True)
     linear.set_title("(a) Linear kernel")
     diagonal.set_title("(b) Diagonal of the quadratic kernel")
@@ -42,14 +45,13 @@ def kernels(fit: Fit, numbers: Numbers, planted: Kernels | None = None, effectiv
     elif doubt := numbers.doubt("effective_trace_ratio"):
         style.explain(diagonal, f"undetermined: {doubt}")
     _off_diagonal(maps, fit, numbers, planted, effective)
-    upper.legend(handles=style.kind_keys() + style.curve_keys(planted is not None), loc="outside upper center", ncols=6)
+    style.legend(upper, style.kind_keys() + style.curve_keys(planted is not None))
     return figure
 
 
 def zumbach(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> Figure:
     """(a) Z and (b) psi, of the effective quadratic kernel."""
     figure = style.new_figure(3.1)
-    unpinned = [kind for kind in KINDS if numbers.doubt("trend_exponent", kind)]
     panels = (("Z", "trend", "(a) Zumbach (trend) kernel"), ("psi", "volatility", "(b) Volatility kernel"))
     for ax, (name, term, title) in zip(figure.subplots(1, 2), panels, strict=True):
         ax.set(title=title, ylabel=curves.magnitude_label(name))
@@ -58,40 +60,34 @@ def zumbach(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> Figur
             style.explain(ax, numbers.doubt("trace_ratio") or "the quadratic kernel is zero")
             continue
         curves.slope_guide(ax, drawn, numbers(f"{term}_exponent"), price_range(fit.grids))
-        if unpinned:
-            style.explain(ax, f"undetermined for {', '.join(unpinned)}: {UNPINNED}", width=46)
+        curves.flag_shapes(ax, {kind: numbers.shape_doubt(name, kind) for kind in KINDS}, 46)
     style.legend(figure, style.kind_keys() + style.curve_keys(planted is not None))
     return figure
 
 
 def _linear(ax: Axes, kernel: pd.DataFrame, truths: list[pd.DataFrame]) -> None:
     """Both sides with their signs, on a scale that is logarithmic away from zero."""
-    largest = max(curve.value.abs().max() for curve in (kernel, *truths)) or 1.0
-    threshold, ticks = _signed_decades(largest, 3)
+    threshold, largest, ticks = _signed_scale([kernel, *truths], 0.35)
     curves.lag_axis(ax, kernel)
-    ax.set_yscale("symlog", linthresh=threshold, linscale=0.8)
+    ax.set_yscale("symlog", linthresh=threshold, linscale=1)
     ax.set(ylim=(-2.5 * largest, 2.5 * largest), xlabel=style.LAG, yticks=ticks)
     ax.yaxis.set(major_formatter=_TICKS, minor_locator=NullLocator())
     ax.axhline(0, color=style.GREY, linewidth=0.5)
     for event in EVENTS:
         curve, colour = curves.rows(kernel, event), style.colour(event)
-        ax.fill_between(curve.lag, curve.low, curve.high, color=colour, **style.BAND | {"alpha": 0.11})
-        ax.plot(curve.lag, curve.value, color=colour, marker="^" if event.endswith("b") else "v", linewidth=0.85)
+        ax.fill_between(curve.lag, curve.low, curve.high, color=colour, **style.BAND)
+        ax.plot(curve.lag, curve.value, color=colour, marker=style.marker(event), linewidth=0.85)
     for truth in truths:
         ax.plot(truth.lag, truth.value, **style.PLANTED)
-    sides = [
-        style.key(side, color=style.GREY, marker=mark, linestyle="") for side, mark in (("bid", "^"), ("ask", "v"))
-    ]
-    ax.legend(handles=sides, loc="upper right", ncols=2, handletextpad=0, columnspacing=0.4, borderaxespad=0)
+    ax.legend(handles=style.side_keys(), **_IN_TITLE)
 
 
 def _off_diagonal(maps: np.ndarray, fit: Fit, numbers: Numbers, planted: Kernels | None, effective: bool) -> None:
     """K is symmetric, so above the diagonal there is room for the planted one."""
     kernel, grid = fit.kernel("K", effective), fit.grids.prices
     truths = curves.planted_curves(planted, "K", effective, KINDS)
-    largest = max(curve.value.abs().max() for curve in (kernel[kernel.event.isin(KINDS)], *truths)) or 1.0
-    threshold, ticks = _signed_decades(largest, 5)
-    norm = SymLogNorm(threshold, linscale=0.5, vmin=-largest, vmax=largest)
+    threshold, largest, ticks = _signed_scale([kernel[kernel.event.isin(KINDS)], *truths], 0.25)
+    norm = SymLogNorm(threshold, linscale=1, vmin=-largest, vmax=largest)
     scale = ScalarMappable(norm, sns.color_palette(style.DIVERGING, as_cmap=True))
     edges = np.maximum(grid.edges, grid.edges[1] / 2.5)
     centres = np.sqrt(edges[:-1] * edges[1:])
@@ -114,10 +110,7 @@ def _off_diagonal(maps: np.ndarray, fit: Fit, numbers: Numbers, planted: Kernels
         style.decades(axis)
     maps[0].set_ylabel("lag $x$ (s)")
     label = f"${curves.kernel_symbol('K', effective)}(t, x)$  (${curves.UNITS['K']}$)"
-    shown = [
-        tick for tick in ticks if abs(tick) <= largest and (not tick or round(np.log10(abs(tick) / threshold)) % 2)
-    ]
-    bar = maps[0].figure.colorbar(scale, ax=maps, label=label, ticks=shown, format=_TICKS, pad=0.02)
+    bar = maps[0].figure.colorbar(scale, ax=maps, label=label, ticks=ticks, format=_TICKS, pad=0.02)
     bar.minorticks_off()
     bar.outline.set_visible(False)
 
@@ -127,7 +120,11 @@ def _divide(ax: Axes, edges: np.ndarray) -> None:
     ax.text(0.04, 0.96, "planted", transform=ax.transAxes, va="top", size=8, style="italic")
 
 
-def _signed_decades(largest: float, count: int) -> tuple[float, list[float]]:
-    """Where a signed scale turns linear, `count` decades down, and its ticks."""
-    powers = 10.0 ** (np.floor(np.log10(2 * largest)) - np.arange(count))
-    return powers[-1], [*-powers, 0.0, *powers[::-1]]
+def _signed_scale(kernels: list[pd.DataFrame], share: float) -> tuple[float, float, list[float]]:
+    """The linear threshold, the end and the ticks of a scale that is logarithmic but for this `share` of values."""
+    sizes = np.abs(np.concatenate([kernel.value for kernel in kernels]))
+    sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
+    top = int(np.floor(np.log10(sizes.max())))
+    decades = int(np.clip(top - np.round(np.log10(np.quantile(sizes, share))), 2, 8))
+    powers = 10.0 ** np.arange(top, top - decades - 1, -1 if decades < 3 else -2 if decades < 6 else -3)
+    return 10.0 ** (top - decades), sizes.max(), [*-powers, 0.0, *powers[::-1]]

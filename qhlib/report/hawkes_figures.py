@@ -58,7 +58,7 @@ def kernels(fit: Fit, planted: Kernels | None = None) -> Figure:
         )
     figure.supxlabel(style.LAG, size="medium")
     figure.supylabel(r"$|\phi^{ij}(t)|$  ($\mathrm{s^{-1}}$)", size="medium", x=0.005)
-    figure.legend(handles=style.curve_keys(planted is not None), loc="upper center", ncols=3)
+    style.legend(figure, style.curve_keys(planted is not None))
     return figure
 
 

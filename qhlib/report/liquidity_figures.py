@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from qhlib.report import style
-from qhlib.report.estimates import MARK, NO_PRICE, Estimate, Numbers
+from qhlib.report.estimates import MARK, NO_PRICE, Estimate, Numbers, figures
 
 TERMS = {"quadratic": "total", "volatility": "volatility", "trend": "trend"}
 _SHADES = ("0.45", "#9fb8cf", "#d9b38c")
+_LEGEND, _ROW = 0.35, 2.4  # inches
 _STACK = ("LO", "C", "MO")
 _MULTIPLES = {0.5: ("½", "#86bbd8"), 1.0: ("1", style.COLOURS["C"]), 2.0: ("2", "#17324d")}
 _SIGNALS = {
@@ -25,28 +26,19 @@ _SIGNALS = {
 
 def contributions(markets: Mapping[str, Numbers]) -> Figure:
     """A row for each market, given by its label, since their volumes need not share a unit."""
-    figure = style.new_figure(0.35 + 2.15 * len(markets))
-    for row, (label, numbers) in zip(
-        figure.subfigures(len(markets), squeeze=False)[:, 0], markets.items(), strict=True
-    ):
-        title = textwrap.fill(f"{label}, lags up to {numbers.cutoff:g} s", 100)
-        row.suptitle(title, x=0.005, ha="left", weight="bold", size="medium", parse_math=False)
-        volumes, shares, flux = axes = row.subplots(1, 3)
-        volumes.set(title="(a) Volume brought about", ylabel="volume / s")
-        shares.set(title="(b) By order type", ylabel="share (%)")
-        flux.set(title=r"(c) Net flux $J_{\bar K}$", ylabel="volume / s")
-        if np.isnan(numbers("quadratic_flux").value) or numbers.doubt("trace_ratio"):
-            for ax in axes:
-                style.explain(ax, numbers.doubt("trace_ratio") or "order sizes are unknown", width=22)
-            continue
-        _bars(volumes, [numbers(f"{term}_volume") for term in TERMS])
-        _shares(shares, numbers)
-        _bars(flux, [numbers(f"{term}_flux") for term in TERMS])
+    height = _LEGEND + _ROW * len(markets)
+    figure = style.new_figure(height, layout=None)
+    for k, (label, numbers) in enumerate(markets.items()):
+        top = height - _LEGEND - _ROW * k
+        frame = {"top": (top - 0.48) / height, "bottom": (top - _ROW + 0.55) / height, "left": 0.09, "right": 0.99}
+        note = _contribution_row(figure.subplots(1, 3, gridspec_kw=frame | {"wspace": 0.45}), numbers)
+        title = f"{textwrap.shorten(label, 90)}, lags up to {numbers.cutoff:g} s"
+        figure.text(0.01, (top - 0.17) / height, title, weight="bold", parse_math=False)
+        figure.text(0.01, (top - _ROW + 0.15) / height, note, size=8, color="0.3")
     keys = [Patch(color=style.COLOURS[kind], label=style.NAMES[kind]) for kind in _STACK]
     keys.append(Patch(facecolor=style.GREY, edgecolor="white", hatch="////", label="negative"))
     simulated = any(numbers.simulated for numbers in markets.values())
-    faded = Patch(color="0.85", label=f"{MARK} undetermined")
-    style.legend(figure, [*keys, faded, *[style.key("planted", **style.PLANTED_POINT)] * simulated])
+    style.legend(figure, [*keys, *[style.key("planted", **style.PLANTED_POINT)] * simulated])
     return figure
 
 
@@ -59,37 +51,58 @@ def spread(survival: pd.DataFrame, correlations: pd.DataFrame, numbers: Numbers,
         ax.set(title=title, ylabel=label, xlabel=r"lag $\tau$ (s); the signal comes first where $\tau<0$")
         _correlation(ax, correlations[correlations.signal == signal], numbers.doubt(f"{signal}_spread_asymmetry"))
     if others[0].has_data():
-        others[0].legend(fontsize=8, loc="best")
+        others[0].legend(fontsize=8, loc="upper right")
     return figure
+
+
+def _contribution_row(axes: np.ndarray, numbers: Numbers) -> str:
+    """Draws one market, and returns its footnote."""
+    volumes, shares, flux = axes
+    volumes.set(title="(a) Volume brought about", ylabel="volume / s")
+    shares.set(title="(b) By order type", ylabel="share (%)")
+    flux.set(title=r"(c) Net flux $J_{\bar K}$", ylabel="volume / s")
+    if np.isnan(numbers("quadratic_flux").value) or numbers.doubt("trace_ratio"):
+        for ax in axes:
+            style.explain(ax, numbers.doubt("trace_ratio") or "order sizes are unknown", width=22)
+        return ""
+    totals = [numbers(f"{term}_volume") for term in TERMS]
+    _bars(volumes, totals)
+    _shares(shares, numbers, totals)
+    _bars(flux, [numbers(f"{term}_flux") for term in TERMS])
+    reasons = dict.fromkeys(total.doubt or "shares of a total that may be zero" for total in totals if not total.sign)
+    return f"{MARK} Undetermined: {'; '.join(reasons)}." if reasons else ""
 
 
 def _bars(ax: Axes, estimates: list[Estimate]) -> None:
     for x, (estimate, shade) in enumerate(zip(estimates, _SHADES, strict=True)):
-        ax.bar(x, estimate.value, 0.62, color=shade, alpha=0.3 if estimate.doubt else 1, linewidth=0)
-        ax.vlines(x, estimate.low, estimate.high, color=style.INK, linewidth=0.9)
+        if not estimate.doubt:
+            ax.bar(x, estimate.value, 0.62, color=shade, linewidth=0)
+            ax.vlines(x, estimate.low, estimate.high, color=style.INK, linewidth=0.9)
         ax.plot(x + 0.16, estimate.planted, **style.PLANTED_POINT)
-    ax.axhline(0, color=style.INK, linewidth=0.6)
-    ax.use_sticky_edges = False
-    _name_terms(ax, estimates)
+    if ax.patches:
+        ax.axhline(0, color=style.INK, linewidth=0.6)
+    else:
+        ax.set_yticks([])
+    ax.yaxis.set_major_formatter(lambda value, _: figures(round(value, 12)))
+    _name_terms(ax, [bool(estimate.doubt) for estimate in estimates])
 
 
-def _shares(ax: Axes, numbers: Numbers) -> None:
+def _shares(ax: Axes, numbers: Numbers, totals: list[Estimate]) -> None:
     """Of the sum of magnitudes, so that a negative part keeps its place."""
-    totals = [numbers(f"{term}_volume") for term in TERMS]
     for x, (term, total) in enumerate(zip(TERMS, totals, strict=True)):
         values, planted = np.array([(e.value, e.planted) for e in (numbers(f"{term}_volume", k) for k in _STACK)]).T
         heights = 100 * np.abs(values) / (np.abs(values).sum() or np.nan)
         for kind, value, height, top in zip(_STACK, values, heights, heights.cumsum(), strict=True):
-            look = {"color": style.COLOURS[kind], "hatch": "////" * int(value < 0), "alpha": 0.3 if total.doubt else 1}
+            look = {"color": style.COLOURS[kind], "hatch": "////" * int(value < 0), "alpha": 1 if total.sign else 0.3}
             ax.bar(x, height, 0.62, bottom=top - height, edgecolor="white", linewidth=0.4, **look)
         ax.plot(x + 0.16, 100 * planted[0] / (np.abs(planted).sum() or np.nan), **style.PLANTED_POINT)
     ax.axhline(50, color=style.INK, linewidth=0.7, linestyle=":")
     ax.set(ylim=(0, 100), yticks=[0, 25, 50, 75, 100])
-    _name_terms(ax, totals)
+    _name_terms(ax, [not total.sign for total in totals])
 
 
-def _name_terms(ax: Axes, estimates: list[Estimate]) -> None:
-    ax.set_xticks(range(3), [name + MARK * bool(e.doubt) for name, e in zip(TERMS.values(), estimates, strict=True)])
+def _name_terms(ax: Axes, marked: list[bool]) -> None:
+    ax.set_xticks(range(3), [name + MARK * mark for name, mark in zip(TERMS.values(), marked, strict=True)])
     ax.set_xlim(-0.55, 2.55)
 
 
@@ -108,7 +121,7 @@ def _survival(ax: Axes, survival: pd.DataFrame, numbers: Numbers, levels: int) -
         ax.fill_between(curve.spread, curve.low.clip(lower=floor), curve.high, color=colour, **style.BAND)
         ax.plot(curve.spread, curve.value, "o-", color=colour, label=label, markersize=3.4 if len(curve) < 30 else 2)
     if np.isnan(numbers("spread_tail_exponent").value):
-        style.explain(ax, f"no tail is fitted: {numbers('spread_tail_exponent').doubt}")
+        style.explain(ax, numbers("spread_tail_exponent").doubt)
     else:
         _tails(ax, seen[seen.multiple == 1], numbers)
     style.decades(ax.xaxis)

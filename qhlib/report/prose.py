@@ -52,14 +52,14 @@ def recovery(estimate: Estimate) -> str:
         estimate.planted,
         "is too high",
         "is too low",
-        "is undetermined" if estimate.doubt else "has the planted value in its interval",
+        "is undetermined" if estimate.doubt else "is right to within its interval",
     )
 
 
 def bias(numbers: Numbers, titles: Mapping[str, str]) -> str:
     """A warning that names the quantities whose planted values the method misses. Empty if there is none."""
     found = {title: numbers(quantity) for quantity, title in titles.items()}
-    off = {title: e for title, e in found.items() if not e.doubt and (e.planted < e.low or e.planted > e.high)}
+    off = {title: e for title, e in found.items() if e.bounded and (e.planted < e.low or e.planted > e.high)}
     if not off:
         return ""
     misses = listed(f"{title} {recovery(estimate)}" for title, estimate in off.items())

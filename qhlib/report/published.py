@@ -9,6 +9,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from qhlib.report.estimates import figures
 from qhlib.report.tables import SYMBOLS
 
 CONTRACTS = {"eurostoxx": "EURO STOXX", "bund": "BUND"}
@@ -28,6 +29,7 @@ class Item:
     eurostoxx: str = ""
     bund: str = ""
     within: float | None = None
+    depth: bool = False
     above: float = -math.inf
     below: float = math.inf
 
@@ -60,8 +62,12 @@ def items() -> tuple[Item, ...]:
 def quote(quantity: str, contract: str | None = None, named: bool = True) -> str:
     """A number of the paper's text, for prose: "0.75 for EURO STOXX"."""
     item = next(item for item in items() if item.quantity == quantity and not item.is_claim)
-    number = " ".join(filter(None, ["about" * bool(item.within), item.printed(contract), item.unit]))
+    number = " ".join(filter(None, ["about" * bool(item.within), typeset(item.printed(contract)), item.unit]))
     return f"{number} for {CONTRACTS[item.contract(contract)]}" if named else number
+
+
+def typeset(printed: str) -> str:
+    return figures(float(printed)) if "e" in printed else printed.replace("-", "−")
 
 
 def _cells(place: str, events: list[str], rows: list[dict[str, Any]]) -> Iterator[Item]:

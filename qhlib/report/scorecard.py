@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
 from qhlib.report.estimates import Estimate, Numbers, figures
 from qhlib.report.evidence import evidence, planted_statistics
-from qhlib.report.published import CONTRACTS, Item, items
+from qhlib.report.published import CONTRACTS, Item, items, typeset
 from qhlib.simulation.settings import SimulationSettings
 
 AGREES, DIFFERS, TOO_LITTLE = "agrees", "differs", "too little data"
@@ -23,6 +24,7 @@ def score(
     summary: pd.DataFrame,
     fits: Sequence[Fit],
     contract: str | None,
+    levels: int,
     simulation: SimulationSettings | None = None,
     planted: Kernels | None = None,
 ) -> pd.DataFrame:
@@ -36,7 +38,8 @@ def score(
             estimate = extra.get((item.quantity, item.event)) or numbers(item.quantity, item.event, lag)
             verdict = against_planted(item, estimate) if simulation else against_paper(item, estimate, contract, lag)
             row = _describe(item, contract) | {"method": fit.method, "cutoff": lag} | vars(estimate)
-            rows.append(row | {"verdict": verdict if lag in numbers.horizons else NOT_COMPARABLE})
+            measurable = lag in numbers.horizons and (levels > 1 or not item.depth)
+            rows.append(row | {"verdict": verdict if measurable else NOT_COMPARABLE})
     return pd.DataFrame(rows)
 
 
@@ -70,7 +73,7 @@ def readable(card: pd.DataFrame) -> pd.DataFrame:
     shown: dict[tuple[str, str], dict[str, str]] = {}
     for row in card.itertuples():
         cells = shown.setdefault((row.place, row.item), {"place": row.place, "item": row.item})
-        cells["published"] = row.published.replace("-", "−").replace("e−", "e-") + "*" * row.borrowed
+        cells["published"] = typeset(row.published) + "*" * row.borrowed
         if card.planted.notna().any():
             cells["planted"] = "" if math.isnan(row.planted) else figures(row.planted)
         elsewhere = row.published_cutoff != row.cutoff and not math.isnan(row.published_cutoff + row.value)
@@ -81,18 +84,20 @@ def readable(card: pd.DataFrame) -> pd.DataFrame:
 
 
 def _number(item: Item, estimate: Estimate, target: float, rounding: float) -> str:
-    if estimate.doubt or math.isnan(estimate.half):
+    if not estimate.bounded:
         return TOO_LITTLE
     if estimate.high < target - rounding or estimate.low > target + rounding:
         return DIFFERS
-    return AGREES if estimate.half <= max(abs(target) / 2, 0 if item.unit else SHARP) else TOO_LITTLE
+    narrow = estimate.half <= max(abs(target) / 2, 0 if item.unit else SHARP)
+    return AGREES if narrow and not estimate.doubt else TOO_LITTLE
 
 
 def _claim(item: Item, estimate: Estimate, expected: bool) -> str:
-    counted = item.quantity == "one_tick_share"
-    low, high = (estimate.value, estimate.value) if counted else (estimate.low, estimate.high)
+    if item.quantity == "one_tick_share":  # counted, not estimated
+        estimate = replace(estimate, low=estimate.value, high=estimate.value)
+    low, high = estimate.low, estimate.high
     holds, fails = item.above < low and high < item.below, high <= item.above or low >= item.below
-    if estimate.doubt or not (holds or fails):
+    if not estimate.bounded or not (holds or fails):
         return TOO_LITTLE
     return AGREES if holds == expected else DIFFERS
 

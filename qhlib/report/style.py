@@ -10,7 +10,7 @@ import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
@@ -25,7 +25,8 @@ LAG = "lag $t$ (s)"
 PLANTED: dict[str, Any] = {"color": INK, "linestyle": (0, (3, 1.5)), "linewidth": 0.8, "zorder": 4}
 PLANTED_POINT: dict[str, Any] = {"color": INK, "marker": "D", "markersize": 4, "mfc": "white", "linestyle": ""}
 GUIDE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.1}
-BAND: dict[str, Any] = {"alpha": 0.17, "linewidth": 0}
+BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
+SIDES = {"bid": "^", "ask": "v"}
 
 _SETTINGS = {
     **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize", "legend.fontsize"], 9.5),
@@ -63,6 +64,10 @@ def symbol(event: str) -> str:
     return rf"$\mathrm{{{kind}^{side}}}$" if side else kind
 
 
+def marker(event: str) -> str:
+    return SIDES["bid" if event.endswith("_b") else "ask"]
+
+
 def key(label: str, **line: Any) -> Artist:
     return Line2D([], [], label=label, **line)
 
@@ -71,13 +76,21 @@ def kind_keys() -> list[Artist]:
     return [key(name, color=COLOURS[kind], marker="o") for kind, name in NAMES.items()]
 
 
+def side_keys() -> list[Artist]:
+    return [key(side, color=GREY, marker=mark, linestyle="") for side, mark in SIDES.items()]
+
+
+def band_key() -> Artist:
+    return Patch(label="95% band", color=INK, **BAND)
+
+
 def curve_keys(simulated: bool) -> list[Artist]:
     """What the marks of a signed curve mean."""
     negative = key("negative", color=GREY, marker="o", mfc="white", linestyle="")
-    return [negative, Patch(label="95% band", color=INK, **BAND), *[key("planted", **PLANTED)] * simulated]
+    return [negative, band_key(), *[key("planted", **PLANTED)] * simulated]
 
 
-def legend(figure: Figure, keys: Sequence[Artist]) -> None:
+def legend(figure: Figure | SubFigure, keys: Sequence[Artist]) -> None:
     """One legend above all the panels."""
     figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
 
@@ -96,12 +109,16 @@ def power_of_ten(x: float) -> str:
 
 
 def explain(ax: Axes, reason: str, width: int = 34) -> None:
-    """Write in a panel why it is empty, or why what it holds is not to be trusted."""
-    box = {"facecolor": "white", "edgecolor": "0.8", "alpha": 0.88, "boxstyle": "round,pad=0.35", "linewidth": 0.5}
-    text = textwrap.fill(f"{reason[0].upper()}{reason[1:]}.", width)
-    empty = not ax.has_data()
-    place: dict[str, Any] = {"y": 0.5, "va": "center"} if empty else {"y": 0.05, "va": "bottom"}
-    note = ax.text(0.5, s=text, transform=ax.transAxes, ha="center", fontsize=8, bbox=box, zorder=9, **place)
-    note.set_in_layout(False)
-    if empty:
+    """Write in a panel why it is empty or, under what it holds, why that is not to be trusted."""
+    box = {"facecolor": "white", "edgecolor": "0.8", "boxstyle": "round,pad=0.35", "linewidth": 0.5}
+    lines = textwrap.wrap(f"{reason[0].upper()}{reason[1:]}.", width)
+    if ax.has_data():
+        scale = ax.yaxis.get_transform()
+        bottom, top = scale.transform(np.array(ax.get_ylim()))
+        ax.set_ylim(bottom=scale.inverted().transform(np.array([bottom - (top - bottom) * 0.14 * len(lines)]))[0])
+        height, align = 0.04, "bottom"
+    else:
         ax.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
+        height, align = 0.5, "center"
+    text = "\n".join(lines)
+    ax.text(0.5, height, text, transform=ax.transAxes, ha="center", va=align, size=8, bbox=box, in_layout=False)
