@@ -10,23 +10,33 @@ from qhlib.estimation.solution import Solution
 from qhlib.market.tape import EVENTS
 from qhlib.resampling import ENOUGH_BLOCKS
 
-FEW_EVENTS = 100
-FEW_PRICE_CHANGES = 2000
+FEW_EVENTS = 500  # of one type
+FEW_PRICE_CHANGES = 5000
 MANY_TIES = 0.05
 POOR_CONDITION = 1e6
 WIDE = 0.1  # half an interval, for a radius or a share of a rate
 
 
-def data_caveats(moments: Moments, blocks: int, cutoff: float) -> Iterator[str]:
-    for event, count in zip(EVENTS, moments.counts, strict=True):
-        if count == 0:
-            yield f"There is no {event} event: its kernels are zero and its ratios are left empty."
-        elif count < FEW_EVENTS:
-            yield f"There are only {count:.0f} {event} events, too few for its kernels to mean much."
-    if (changes := moments.price_powers[0]) == 0:
-        yield "The price never changes: L and K are zero, and only phi is estimated."
+def count_caveats(counts: np.ndarray, changes: float, ties: float) -> Iterator[str]:
+    """From the events of each type, the price changes, and the events that share the time of the one before."""
+    named = list(zip(EVENTS, counts, strict=True))
+    if missing := [event for event, count in named if not count]:
+        yield f"Missing event type: there is no {' and no '.join(missing)}. Its kernels are zero and its ratios empty."
+    if rare := [f"{count:,.0f} {event}" for event, count in named if 0 < count < FEW_EVENTS]:
+        yield f"Few events: only {', '.join(rare)}. Their kernels are poorly determined."
+    if changes == 0:
+        yield "Few price changes: the price never changes, so L and K are zero and only phi is estimated."
     elif changes < FEW_PRICE_CHANGES:
-        yield f"There are only {changes:,.0f} price changes, so L and K are poorly measured."
+        yield f"Few price changes: {changes:,.0f}. The price feedback kernels L and K are poorly determined."
+    if ties > MANY_TIES * counts.sum():
+        yield (
+            f"Many ties: {ties / counts.sum():.0%} of events share a timestamp with the one before. They act in file "
+            "order, and fall in the first lag bin."
+        )
+
+
+def data_caveats(moments: Moments, blocks: int, cutoff: float) -> Iterator[str]:
+    yield from count_caveats(moments.counts, moments.price_powers[0], float(moments.ties))
     if moments.seconds < 100 * cutoff:
         yield (
             f"The data lasts {moments.seconds:,.0f} s, under 100 times the cut-off of {cutoff:g} s: long lags are "
@@ -37,8 +47,6 @@ def data_caveats(moments: Moments, blocks: int, cutoff: float) -> Iterator[str]:
         yield f"{unused:.0%} of the time is in some day's first {cutoff:g} s, and serves only as history."
     if blocks < ENOUGH_BLOCKS / 2:
         yield f"Intervals rest on only {blocks} blocks of data."
-    if (ties := moments.ties / moments.counts.sum()) > MANY_TIES:
-        yield f"{ties:.0%} of events share a time with the one before, and count as excited by it in the first bin."
 
 
 def fit_caveats(solution: Solution, summary: pd.DataFrame, unpinned: Sequence[str]) -> Iterator[str]:

@@ -28,11 +28,6 @@ def row_durations(tape: Tape) -> np.ndarray:
     return np.diff(observed_by(tape, tape.book_times), append=tape.observed)
 
 
-def best_volume_seconds(tape: Tape) -> float:
-    """The integral over time of the volume at the best, averaged over bid and ask."""
-    return float(row_durations(tape) @ (tape.bid_sizes[:, 0] + tape.ask_sizes[:, 0])) / 2
-
-
 def effective_spread(
     tape: Tape, volume: float, rows: np.ndarray | slice = slice(None)
 ) -> tuple[np.ndarray, np.ndarray]:

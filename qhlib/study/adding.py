@@ -103,7 +103,7 @@ def _doubts(feed: Feed, found: Survey, given: dict[str, Any]) -> list[str]:
         doubts.append(f"The days show ticks from {min(ticks):g} to {max(ticks):g}; the commonest is used. See --tick.")
     counts = zip(EVENTS, zip(*(outline.counts for outline in found.outlines), strict=True), strict=True)
     if missing := [name for name, daily in counts if not any(daily)]:
-        doubts.append(f"Missing event type: there is no {', '.join(missing)}, and the model needs all six.")
+        doubts.append(f"Missing event type: there is no {', '.join(missing)}, so its kernels cannot be estimated.")
     noons = [dt.datetime.combine(day.date, dt.time(12)) for day in found.days]
     shifts = any(len({ZoneInfo(z).utcoffset(t) for t in noons}) > 1 for z in ("Europe/Berlin", "America/New_York"))
     if shifts and feed.timezone == "UTC" and "timezone" not in given and (feed.open, feed.close) != ("00:00", "24:00"):

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from qhlib.estimation.caveats import count_caveats
 from qhlib.estimation.grids import CUTOFFS, default_cutoff
 from qhlib.feeds.rows import REASONS, Fate
+from qhlib.liquidity.spread import row_durations
 from qhlib.market.day import clock_resolution
+from qhlib.market.price import micro_price_changes
 from qhlib.market.tape import EVENTS, Tape
 from qhlib.study.cache import Cache, code_digest, digest
 from qhlib.study.sources import Source
 
 _DEPTH_SAMPLE = 5_000  # instants at which the deeper levels are looked at
 _LARGE_TICK = 1.5  # mean spread, in ticks, up to which the tick is large
-_FEW_PRICE_CHANGES = 5_000
-_FEW_EVENTS = 500  # of one type
-_MANY_TIES = 0.1
 _MUCH_CROSSED = 0.01
 _MUCH_UNOBSERVED = 0.2
 _LISTED = 5
@@ -48,14 +48,8 @@ class Inspection:
 
 
 def inspect(tape: Tape) -> Inspection:
-    bids, asks = np.ascontiguousarray(tape.bid_prices[:, 0]), np.ascontiguousarray(tape.ask_prices[:, 0])
-    starts = np.searchsorted(tape.book_times, tape.spans[:, 0])
-    lasting = np.diff(tape.book_times, append=tape.spans[-1, 1])
-    lasts = np.append(starts[1:], len(bids)) - 1
-    lasting[lasts] = tape.spans[:, 1] - tape.book_times[lasts]
-    moves = np.abs(np.diff(bids + asks)) > 1e-3 * tape.tick
-    moves[lasts[:-1]] = False
-    spreads = (asks - bids) / tape.tick
+    lasting = row_durations(tape)
+    spreads = (tape.ask_prices[:, 0] - tape.bid_prices[:, 0]) / tape.tick
     rows = np.searchsorted(np.cumsum(lasting), (np.arange(_DEPTH_SAMPLE) + 0.5) * lasting.sum() / _DEPTH_SAMPLE)
     volumes = (tape.bid_sizes[rows] + tape.ask_sizes[rows]).mean(axis=0) / 2
     return Inspection(
@@ -71,15 +65,15 @@ def inspect(tape: Tape) -> Inspection:
         spans=len(tape.spans),
         levels=tape.levels,
         depth=float(volumes.sum()),
-        best_volume=float(volumes[0]),
+        best_volume=float(lasting @ (tape.bid_sizes[:, 0] + tape.ask_sizes[:, 0]) / (2 * tape.observed)),
         spread=float(np.sum(spreads * lasting) / tape.observed),
         one_tick=float(np.sum(lasting, where=spreads < 1.5) / tape.observed),
-        price_changes=int(np.count_nonzero(moves)),
+        price_changes=len(micro_price_changes(tape)[0]),
     )
 
 
 def inspect_day(day: Source, cache: Cache) -> Inspection:
-    key = digest(day.key, code_digest("study/checking.py", "market"))
+    key = digest(day.key, code_digest("study/checking.py", "market", "liquidity"))
     return cache.remember("inspections", key, lambda: inspect(day.tape()))
 
 
@@ -135,14 +129,8 @@ def _on_length(days: Sequence[Inspection]) -> list[str]:
             f"Short sample: {_span(observed)} observed in {len(days)} day(s) supports lags up to {cutoff:g} s, "
             f"and the paper goes to {CUTOFFS[-1]:g} s."
         )
-    if (changes := _total(days, "price_changes")) < _FEW_PRICE_CHANGES:
-        found.append(f"Few price changes: {changes:,}. The price feedback kernels L and K will be poorly determined.")
-    counts = dict(zip(EVENTS, np.sum([day.counts for day in days], axis=0), strict=True))
-    if missing := [name for name, count in counts.items() if not count]:
-        found.append(f"Missing event type: there is no {' and no '.join(missing)}, and the model needs all six.")
-    if rare := [f"{count:,} {name}" for name, count in counts.items() if 0 < count < _FEW_EVENTS]:
-        found.append(f"Few events: only {', '.join(rare)}. Their kernels will be poorly determined.")
-    return found
+    counts = np.sum([day.counts for day in days], axis=0)
+    return [*found, *count_caveats(counts, _total(days, "price_changes"), _total(days, "ties"))]
 
 
 def _on_market(days: Sequence[Inspection]) -> list[str]:
@@ -159,11 +147,6 @@ def _on_market(days: Sequence[Inspection]) -> list[str]:
 
 def _on_time(days: Sequence[Inspection]) -> list[str]:
     found, duration = [], _total(days, "duration")
-    if (tied := _tied(days)) > _MANY_TIES:
-        found.append(
-            f"Many ties: {tied:.0%} of events share a timestamp with the one before, on a clock of "
-            f"{_resolution(days)}. They act in file order, and fall in the first lag bin."
-        )
     if (crossed := _total(days, "crossed") / duration) > _MUCH_CROSSED:
         found.append(f"The book is crossed or locked for {crossed:.1%} of the hours; that time is left out.")
     if (unobserved := 1 - _total(days, "observed") / duration) > _MUCH_UNOBSERVED:

@@ -37,7 +37,7 @@ def find(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache, e
     with one_thread():
         plan = make_plan(surveys, analysis)
     cutoff = plan.grids.cutoff
-    counts = blocks_per_day([day.observed for day in surveys], cutoff)
+    counts = blocks_per_day([day.inspection.observed for day in surveys], cutoff)
     jobs = list(map(daily.Job, days, counts))
 
     measured = executor.map(partial(daily.measured, cache, plan), jobs, f"{label}: measuring days")
@@ -64,7 +64,9 @@ def find(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache, e
 
 
 def _one_tick_share(surveys: Sequence[Survey]) -> pd.DataFrame:
-    share = np.average([day.inspection.one_tick for day in surveys], weights=[day.observed for day in surveys])
+    share = np.average(
+        [day.inspection.one_tick for day in surveys], weights=[day.inspection.observed for day in surveys]
+    )
     return summary_frame("", [[Number("one_tick_share", "all", np.nan, float(share), exact=True)]])
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from qhlib.errors import InputError
 from qhlib.estimation.grids import Grids, Timing, choose_grids, default_cutoff, timing
-from qhlib.liquidity.spread import best_volume_seconds
 from qhlib.market import price
 from qhlib.market.clock import SLOWEST, Clock, Profile, activity, intraday_profile
 from qhlib.market.day import Day
@@ -25,26 +24,18 @@ class Survey:
     """A few kilobytes about one day."""
 
     inspection: Inspection
-    levels: int
     activity: np.ndarray
     timing: Timing
     price_products: np.ndarray
-    best_volume_seconds: float
-
-    @property
-    def observed(self) -> float:
-        return float(self.activity[1].sum())
 
 
 def survey(tape: Tape, sampling: str, order: int) -> Survey:
     times, changes = price.micro_price_changes(tape, sampling)
     return Survey(
         inspection=inspect(tape),
-        levels=tape.levels,
         activity=activity(tape),
         timing=timing(tape.event_times, times),
         price_products=price.lagged_products(changes, order + SHOWN_LAGS),
-        best_volume_seconds=best_volume_seconds(tape),
     )
 
 
@@ -89,7 +80,7 @@ class Plan:
 
 
 def make_plan(surveys: Sequence[Survey], analysis: Analysis) -> Plan:
-    observed = [day.observed for day in surveys]
+    observed = [day.inspection.observed for day in surveys]
     events = sum(day.activity[0].sum() for day in surveys)
     cutoff = analysis.cutoff or default_cutoff(observed)
     if events == 0 or max(observed) <= cutoff:
@@ -98,6 +89,7 @@ def make_plan(surveys: Sequence[Survey], analysis: Analysis) -> Plan:
             f"{max(observed):.1f} s, where the cut-off is {cutoff:g} s. Give more data, or set a shorter cutoff "
             "under [analysis] in the instrument file"
         )
+    best_volume = float(np.average([day.inspection.best_volume for day in surveys], weights=observed))
     profile = intraday_profile([day.activity for day in surveys], cutoff)
     return Plan(
         analysis=analysis,
@@ -105,6 +97,6 @@ def make_plan(surveys: Sequence[Survey], analysis: Analysis) -> Plan:
         profile=profile if analysis.rescale_time else Profile(profile.measured, np.ones_like(profile.used)),
         mean_rate=events / sum(observed),
         predictor=price.predictor(np.sum([day.price_products for day in surveys], axis=0), analysis.predictor_order),
-        reference_volume=analysis.reference_volume or sum(day.best_volume_seconds for day in surveys) / sum(observed),
+        reference_volume=analysis.reference_volume or best_volume,
         step=max(cutoff / 1000, 10 ** np.ceil(np.log10(np.median(observed) / MOST_SAMPLES))),
     )

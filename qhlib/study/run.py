@@ -116,7 +116,7 @@ class Run:
     @property
     def levels(self) -> int:
         """Of the book. With one, the quoted spread stands in for the effective spread."""
-        return min(day.levels for day in self._findings.surveys)
+        return min(day.levels for day in self._inspections)
 
     @cached_property
     def planted(self) -> Kernels | None:

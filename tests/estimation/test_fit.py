@@ -111,7 +111,7 @@ def test_missing_types_a_still_price_and_a_stub_of_a_day_are_reported(method):
     stub = qhlib.Day(duration=0.5, event_times=[0.0], event_types=[0], price_times=[], price_changes=[])
     fit = qhlib.calibrate([stub, day], method, 1.0)
     summary, notes = fit.summary(), " ".join(fit.notes)
-    assert "no MO_b event" in notes and "price never changes" in notes
+    assert "no MO_b" in notes and "price never changes" in notes
     assert number(summary, "count").value == 3001
     assert number(summary, "trace_ratio").value == 0
     assert np.isnan(number(summary, "base_ratio", "MO").value)

@@ -3,7 +3,7 @@ import pytest
 
 from qhlib.liquidity.flux import net_flux
 from qhlib.liquidity.signals import asymmetry, lagged_sums, signals
-from qhlib.liquidity.spread import WIDTHS, best_volume_seconds, effective_spread, spread_times
+from qhlib.liquidity.spread import WIDTHS, effective_spread, row_durations, spread_times
 from qhlib.liquidity.tail import fit_tail, survival, tail_range
 from qhlib.resampling import total
 from tests.markets import tape
@@ -31,7 +31,7 @@ def test_effective_spread_against_its_definition(seed):
 
 def test_spreads_are_weighted_by_observed_time_and_one_level_gives_the_quoted_spread():
     book = tape([0, 1, 10], [10, 10, 10], [11, 13, 510], [2, 4, 6], [2, 4, 6], 12.0, [[0, 4], [10, 12]])
-    assert best_volume_seconds(book) == 2 * 1 + 4 * 3 + 6 * 2
+    assert row_durations(book).tolist() == [1, 3, 2]
     first, second = spread_times(book, 100.0, np.array([0, 0, 1]), 2)
     assert (first.exact[:, [1, 3]] == [1, 3]).all()
     assert 500 <= WIDTHS[second.exact[1] == 2].item() < 520
