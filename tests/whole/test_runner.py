@@ -47,7 +47,7 @@ def make(root, run=TOY, method="paper"):
     """Run the notebooks, and return the names of those that were executed."""
     times = {path: path.stat().st_mtime_ns for path in root.glob("runs/*/*.ipynb")}
     settings = {"start": "2025-03-10", "end": "", "method": method}
-    make_paper(root, find_notebooks(root / "notebooks"), [run], settings, 1, [])
+    make_paper(root, find_notebooks(root), [run], settings, 1, [])
     return {path.stem for path in root.glob("runs/*/*.ipynb") if times.get(path) != path.stat().st_mtime_ns}
 
 
@@ -140,13 +140,27 @@ def test_two_notebooks_cannot_write_one_file(study):
 def test_a_notebook_that_would_ignore_the_dates_is_refused(tmp_path):
     write_notebook(tmp_path, "01_each.py", 'instrument = "x"')
     with pytest.raises(InputError, match=r"01_each\.py.*must also define the dates"):
-        find_notebooks(tmp_path / "notebooks")
+        find_notebooks(tmp_path)
 
 
 def test_the_report_follows_the_papers_order(tmp_path):
     write_summary(tmp_path)
     made = ["audit", "table3_c", "fig5_b", "residuals", "table1_a", "text", "fig2_a", "scorecard", "headline"]
     artefacts = [Artefact("text" if n == "text" else "table", n, "", "Toy", [], f"[{n}]") for n in made]
-    page = report_page(tmp_path, [TOY], [Executed("toy", "01_a", "A", artefacts)], "paper", [])
+    executed = [Executed("toy", "01_a", "A", artefacts[:-2]), Executed("toy", "02_b", "B", artefacts[-2:])]
+    page = report_page(tmp_path, [TOY], executed, "paper", [])
     expected = ["headline", "scorecard", "fig2_a", "table1_a", "text", "fig5_b", "table3_c", "residuals", "audit"]
     assert sorted(made, key=lambda name: page.index(f"[{name}]")) == expected
+
+
+@pytest.mark.slow
+def test_the_menu_shows_one_market_at_a_time(tmp_path, browser):
+    write_summary(tmp_path)
+    runs = [TOY, dataclasses.replace(TOY, label="Real")]
+    sources = {"first": TOY.label, "second": "Real", "both": f"{TOY.label}; Real"}
+    artefacts = [Artefact("text", "fig1", "", source, [], f"[{word}]") for word, source in sources.items()]
+    page = browser.new_page()
+    page.set_content(report_page(tmp_path, runs, [Executed("toy", "01_a", "A", artefacts)], "paper", []))
+    for choice, shown in [("Real", ["second", "both"]), (TOY.label, ["first", "both"]), ("Every market", [*sources])]:
+        page.get_by_label("Market shown").select_option(label=choice)
+        assert re.findall(r"\[(\w+)\]", page.inner_text("#paper")) == shown
