@@ -34,13 +34,13 @@ def paper(
     from qhlib.study.notebooks import find_notebooks
     from qhlib.study.paper import make_paper
     from qhlib.study.results import open_runs, results_of_each
-    from qhlib.study.template import find_root, notebook_folder
+    from qhlib.study.template import find_root
 
     root = find_root()
-    notebooks = find_notebooks(notebook_folder(root))
     manifests = []
     with Executor(jobs, scheduler) as executor:  # closed before the notebooks, which need its memory
         runs, left_out = open_runs(root, list(names), start, end, executor)
+        notebooks = find_notebooks(root)  # a mistake in one shows before the long work
         for notice in left_out:
             click.echo(notice, err=True)
         for manifest in results_of_each(runs, start, end, executor):

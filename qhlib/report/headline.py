@@ -4,6 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from qhlib.estimation.methods import METHODS
+
 HEADLINE = {
     "count": "Events",
     "price_changes": "Price changes",
@@ -23,9 +25,10 @@ def headline(summary: pd.DataFrame) -> pd.DataFrame:
         found = summary[(summary["quantity"] == quantity) & (summary["event"] == "all")]
         if len(found):
             cutoff = found["cutoff"].max()
-            numbers = {n.method or "measured": _interval(n) for n in found[found["cutoff"] == cutoff].itertuples()}
-            rows.append({"quantity": title, "cut-off": f"{cutoff:g} s" if cutoff else "", **numbers})
-    return pd.DataFrame(rows, columns=["quantity", "cut-off", "measured", "paper", "joint"], dtype=object).fillna("")
+            numbers = {n.method: _interval(n) for n in found[found["cutoff"] == cutoff].itertuples()}
+            numbers = {method: numbers.get(method, numbers.get("", "")) for method in METHODS}
+            rows.append({"quantity": title, **numbers, "cut-off": f"{cutoff:g} s" if cutoff else ""})
+    return pd.DataFrame(rows)
 
 
 def _interval(number: Any) -> str:

@@ -23,6 +23,8 @@ PAPER_ORDER = [
     *("Figure 7", "Figure 8", "Figure 9", "Table 2", "Table 3"),
 ]
 
+Section = dict[str, dict[str, list[Artefact]]]  # by heading, then by market
+
 
 @dataclass(frozen=True)
 class Executed:
@@ -50,14 +52,15 @@ def report_page(root: Path, runs: Sequence[Any], executed: list[Executed], metho
     )
 
 
-def _arrange(executed: list[Executed]) -> dict[str, dict[str, list[Artefact]]]:
-    """Artefacts by section and heading, so that a figure's versions for every market stand together."""
-    sections: dict[str, dict[str, list[Artefact]]] = {name: {} for name in SECTIONS}
+def _arrange(executed: list[Executed]) -> dict[str, Section]:
+    """Artefacts by section, so that a figure's versions for every market stand together."""
+    sections: dict[str, Section] = {name: {} for name in SECTIONS}
     for notebook in executed:
-        place = ("further", notebook.title)
+        scored = any(artefact.name == "scorecard" for artefact in notebook.artefacts)
+        place = home = ("scorecard", "") if scored else ("further", notebook.title)
         for artefact in notebook.artefacts:  # prose stays with what it follows, unless its name says otherwise
-            place = _named_place(artefact) or (place if artefact.kind == "text" else ("further", notebook.title))
-            sections[place[0]].setdefault(place[1], []).append(artefact)
+            place = _named_place(artefact) or (place if artefact.kind == "text" else home)
+            sections[place[0]].setdefault(place[1], {}).setdefault(artefact.source, []).append(artefact)
     sections["paper"] = {number: sections["paper"][number] for number in PAPER_ORDER if number in sections["paper"]}
     return sections
 

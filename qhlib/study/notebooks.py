@@ -3,10 +3,13 @@
 import ast
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qhlib.errors import InputError
+from qhlib.study.cache import Cache, code_digest, content_digest, digest
+from qhlib.study.template import notebook_folder
 
 PATTERN = "[0-9][0-9]_*.py"
 ACROSS = "all"  # stands in for the name of a run, for what belongs to no single one
@@ -24,9 +27,13 @@ class Notebook:
     parameters: frozenset[str]
 
 
-def find_notebooks(folder: Path) -> list[Notebook]:
-    """The notebooks of a folder, in order. Its other Python files are modules for them to import."""
-    return [_describe(path) for path in sorted(folder.glob(PATTERN))]
+def find_notebooks(root: Path) -> list[Notebook]:
+    """The study's notebooks, in order. Other Python files beside them are modules for them to import."""
+    notebooks = []
+    for path in sorted(notebook_folder(root).glob(PATTERN)):  # cached, as jupytext takes seconds to import
+        key = digest(path, content_digest(path), code_digest("study/notebooks.py"))
+        notebooks.append(Cache(root).remember("notebooks", key, partial(_describe, path)))
+    return notebooks
 
 
 def read_script(path: Path) -> Any:
