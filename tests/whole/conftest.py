@@ -5,7 +5,7 @@ import pytest
 from tests.whole.support import call, finish, launch, write_toy
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def browser():
     """The machine's own Chromium, headless."""
     from playwright.sync_api import sync_playwright
