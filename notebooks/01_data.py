@@ -19,7 +19,7 @@ from qhlib.report.published import quote
 from qhlib.study.outputs import Outputs
 
 run = qhlib.open_run(instrument, start, end)
-out, contract = Outputs(run), run.instrument.published
+out = Outputs(run)
 numbers = Numbers(run.summary(), method="")  # the statistics that owe nothing to a method
 run
 
@@ -42,9 +42,9 @@ out.table(run.quality(), "audit_quality", "Length, ties, clock resolution, cross
 
 # %%
 event_gap, price_gap = numbers("event_gap"), numbers("price_gap")
-scales = f"""An event comes every {event_gap:s} (in the paper, {quote("event_gap", contract)}). The time between price
-    changes is {price_gap:s} (in the paper, {quote("price_gap", contract)}). Kernels are followed to
-    {numbers.cutoff:g} s. Here and in every notebook, ± gives the 95% interval."""
+scales = f"""The time between events is {event_gap:s}, and between price changes it is {price_gap:s}. The paper has
+    {quote("event_gap", named=False)} and {quote("price_gap")}. Kernels are followed to {numbers.cutoff:g} s. Here and
+    in every notebook, ± gives the 95% interval."""
 notes = "Before reading any result, know that:" if run.notes else "Nothing here goes against the paper's assumptions."
 out.text(f"{prose.paragraphs(scales, notes)}\n\n{prose.bullets(run.notes)}", "audit_notes")
 

@@ -64,7 +64,7 @@ out.figure(hawkes_figures.norms(fit, run.planted), "fig1_kernel_norms", caption)
 
 radius = numbers("spectral_radius")
 stability = prose.against(radius, 1, "is not stable", "is stable", "may or may not be stable")
-text = f"""The spectral radius is {radius}, so the fitted process {stability}. The paper finds
+text = f"""The spectral radius is {radius}. The fitted process {stability}. The paper finds
     {quote("spectral_radius", contract)}, up to 1000 s."""
 out.text(prose.paragraphs(text, prose.bias(numbers, {"spectral_radius": "the radius"})), "spectral_radius")
 
@@ -73,9 +73,10 @@ caption = f"The 36 Hawkes kernels ({method} method): the rate of the row's event
 out.figure(hawkes_figures.kernels(fit, run.planted), "fig7_hawkes_kernels", caption)
 
 lead = evidence.power_law_lead("hawkes", fit, numbers)
-shape = lead.says("better than", "worse than", "about as well as")
+shape = lead.says("A power law fits", "An exponential fits", "Neither law clearly fits")
 text = f"""Added up, the kernels decay with an exponent that is {numbers("hawkes_exponent")}; the paper finds
-    {quote("hawkes_exponent")}. A power law describes self-excitation {shape} an exponential."""
+    {quote("hawkes_exponent")}. We also fit a power law and an exponential to each order type's effect on itself.
+    {shape} better."""
 out.text(prose.paragraphs(text), "hawkes_decay")
 
 # %% [markdown]
@@ -94,7 +95,7 @@ caption = (
     f"Price feedback kernels, smoothed ({method} method). (a) L on each side of the book, on a signed logarithmic "
     "scale. (b) The diagonal of K, with its fitted decay. (c) K for two different price changes; a dot marks a cell "
     "whose 95% interval holds zero. Bid and ask are averaged in (b) and (c)."
-)
+) + " The planted K is above the diagonal." * bool(run.planted)
 out.figure(feedback_figures.kernels(smoothed, numbers, run.planted), "fig2_feedback_kernels", caption)
 
 short = {kind: evidence.linear_short_lag(kind, fit, numbers) for kind in KINDS}

@@ -39,7 +39,7 @@ raw.kernel("K_d", effective=True).query("event == 'C'").head()
 panels = (
     "(a) The linear kernel on each side of the book, on a signed logarithmic scale. (b) The diagonal of the quadratic "
     "kernel. (c) The rest of it; a dot marks a cell whose 95% interval holds zero."
-)
+) + " The planted one is above the diagonal." * bool(run.planted)
 figure = feedback_figures.kernels(smoothed, numbers, run.planted, effective=True)
 out.figure(figure, "fig3_effective_kernels", f"Effective kernels, smoothed ({method} method). {panels}")
 

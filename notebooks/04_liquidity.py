@@ -110,7 +110,8 @@ exponent, advantage = numbers("spread_tail_exponent"), numbers("spread_power_law
 winner = advantage.says(
     "The power law fits better", "The exponential fits better", "The data cannot choose between the two laws"
 )
-text = f"""Between {numbers("spread_tail_from")} and {numbers("spread_tail_to")} ticks, the exponent of the survival
-    function is {exponent}; the paper finds {quote("spread_tail_exponent")}. {winner}."""
+fitted = f"It is fitted from {numbers('spread_tail_from')} to {numbers('spread_tail_to')} ticks. {winner}."
+text = f"""The exponent of the survival function is {exponent}; the paper finds {quote("spread_tail_exponent")}.
+    {fitted * advantage.bounded}"""
 shallow = "The book has one level, so this is the quoted spread, which is not what the paper measures."
 out.text(prose.paragraphs(text, shallow * (run.levels == 1)), "spread_tail_verdict")

@@ -100,5 +100,5 @@ out.figure(check_figures.gains(joint), "held_out_gains", caption)
 terms = {"hawkes": "the Hawkes kernel", "volatility": "volatility", "trend": "trends"}
 gains = {name: joint(f"{step}_gain") for step, name in terms.items()}
 text = f"The gain on data not seen is {prose.by_sign(gains, 'positive', 'negative', 'of no clear sign')}."
-overfit = "A negative gain means that the sample is too short to estimate the term, not that the term is absent."
+overfit = "A term can lose because it is absent, or because the sample is too short to estimate it."
 out.text(prose.paragraphs(f"{text} {overfit * any(gain.value < 0 for gain in gains.values())}"), "held_out_verdict")

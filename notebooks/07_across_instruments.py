@@ -20,7 +20,7 @@ from qhlib.study.outputs import Outputs
 runs = [qhlib.open_run(name, start, end) for name in instruments]
 out = Outputs.across(runs)
 labels = [run.label for run in runs]
-labels = labels if len(set(labels)) == len(runs) else [f"{run.label}, {run.name}" for run in runs]
+labels = [run.label + f", {run.name}" * (labels.count(run.label) > 1) for run in runs]
 markets = {label: Numbers(run.summary(), method, run.planted) for label, run in zip(labels, runs, strict=True)}
 
 # %% [markdown]

@@ -55,6 +55,8 @@ def log_panel(ax: Axes, curves: Mapping[str, pd.DataFrame], truths: Sequence[pd.
         signed_curve(ax, curve, colour, limits[0])
     for truth in truths:
         planted_curve(ax, truth)
+    if truths and not any(truth.value.any() for truth in truths):
+        ax.text(0.02, 0.98, "planted: zero", transform=ax.transAxes, va="top", size=8, style="italic")
     ax.set_xlabel(style.LAG)
     return True
 

@@ -20,6 +20,8 @@ UNPINNED = "the rank-one fit does not stand out from noise"
 _OF_RANK_ONE = re.compile(r"rank_.*|(effective_|relative_)?(trend|volatility)_(?!covariance|gain|signal).*")
 _OF_PRICE = re.compile(r".*(trace|trend|volatility|linear|diagonal|quadratic|rank|price_gap).*")
 _OF_RESOLVENT = re.compile(r"effective_.*|(quadratic|trend|volatility|linear)_(volume|flux)")
+_EXACT = re.compile(r"count|price_changes|observed_time|(tie|one_tick)_share|reference_volume|spread_tail_(from|to).*")
+_DIAGNOSTIC = re.compile(r"condition_number|.*_noise")
 _SHARE = re.compile(r"spectral_radius|.*_(ratio|to_hawkes)")
 _SHAPE = re.compile(r".*_exponent.*|volatility_covariance_.")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -74,6 +76,7 @@ class Estimate:
         power = 0 if -4 < size < 6 else size
         decimals = max(0, power - max(_power(half) - 1, size - 4))
         half = math.ceil(half * 10.0 ** (decimals - power) * (1 - 1e-9)) / 10**decimals
+        value = round(value, 1 - _power(half)) if half >= 100 else value
         text = f"{value / 10**power:z,.{decimals}f} ± {half:,.{decimals}f}".replace("-", "−")
         return f"({text}){_times_ten(power)}" if power else text
 
@@ -124,6 +127,8 @@ class Numbers:
         found = self._found.get((quantity, event, cutoff or self.cutoff))
         if found is None:
             return Estimate(doubt="the data do not give it")
+        if _EXACT.fullmatch(quantity) or _DIAGNOSTIC.fullmatch(quantity):
+            found = replace(found, low=found.value, high=found.value)
         return replace(found, doubt=self.doubt(quantity, event) or _vagueness(quantity, found))
 
     def doubt(self, quantity: str, event: str = "all") -> str:
@@ -164,6 +169,8 @@ def _vagueness(quantity: str, found: Estimate) -> str:
         if quantity == "volatility_covariance_C" and not 0.001 < found.value < 4.999:
             return "the fit ran to the end of its range"
         return "" if found.half <= abs(found.value) / 2 else "it changes too much between blocks of the data"
+    if math.isnan(found.half) and math.isfinite(found.value):
+        return "there is too little data for an interval"
     return TOO_WIDE if _SHARE.fullmatch(quantity) and found.half > WIDE else ""
 
 

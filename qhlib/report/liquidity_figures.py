@@ -8,9 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import EngFormatter
 
 from qhlib.report import style
-from qhlib.report.estimates import MARK, NO_PRICE, Estimate, Numbers, figures
+from qhlib.report.estimates import MARK, NO_PRICE, Estimate, Numbers
 
 TERMS = {"quadratic": "total", "volatility": "volatility", "trend": "trend"}
 _SHADES = ("0.45", "#9fb8cf", "#d9b38c")
@@ -83,7 +84,8 @@ def _bars(ax: Axes, estimates: list[Estimate]) -> None:
         ax.axhline(0, color=style.INK, linewidth=0.6)
     else:
         ax.set_yticks([])
-    ax.yaxis.set_major_formatter(lambda value, _: figures(round(value, 12)))
+    if not 0.005 < np.abs(ax.get_ylim()).max() < 5000:
+        ax.yaxis.set_major_formatter(EngFormatter(sep=""))
     _name_terms(ax, [bool(estimate.doubt) for estimate in estimates])
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -93,8 +92,6 @@ def _number(item: Item, estimate: Estimate, target: float, rounding: float) -> s
 
 
 def _claim(item: Item, estimate: Estimate, expected: bool) -> str:
-    if item.quantity == "one_tick_share":  # counted, not estimated
-        estimate = replace(estimate, low=estimate.value, high=estimate.value)
     low, high = estimate.low, estimate.high
     holds, fails = item.above < low and high < item.below, high <= item.above or low >= item.below
     if not estimate.bounded or not (holds or fails):

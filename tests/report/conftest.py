@@ -26,7 +26,7 @@ def calibrated(days, truth=None):
 def simulated():
     """A small market with strong feedback, by both methods."""
     settings = SimulationSettings(
-        days=1, duration=40_000, price="outside", price_gap=2, memory=10, spectral_radius=0.5, trace_ratio=(0.15,) * 3
+        days=1, duration=16_000, price="outside", price_gap=2, memory=10, spectral_radius=0.5, trace_ratio=(0.15,) * 3
     )
     market = build_market(settings.model_copy(update={"price_scale": 0.2}))
     result = calibrated(market.days(), market)

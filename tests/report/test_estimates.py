@@ -29,7 +29,7 @@ def numbers_of(method="joint", **rows):
         (around(-2.664, 0.0999), "−2.66 ± 0.10"),
         (around(-0.0001, 0.5), "0.00 ± 0.50"),
         (around(8.52e-5, 2.9e-5), "(8.5 ± 2.9)×10⁻⁵"),
-        (around(12345.6, 321), "12,346 ± 320"),
+        (around(12345.6, 321), "12,350 ± 320"),
         (around(10.1, 1e-9), "10.100 ± 0.001"),
         (Estimate(26601.0), "26,601"),
         (Estimate(), "undetermined"),
@@ -74,12 +74,16 @@ def test_numbers_know_what_the_data_leave_open():
         effective_trace_ratio=around(0.2, 0.01),
         trend_ratio=around(0.02, 0.001),
         hawkes_exponent=Estimate(1.5),
+        price_gap=Estimate(13.9),
+        one_tick_share=Estimate(0.99),
     )
     assert numbers("trace_ratio").doubt == ""
     assert numbers("base_ratio").doubt == TOO_WIDE
     assert "spectral radius" in numbers("effective_trace_ratio").doubt
     assert (numbers("trend_ratio").doubt, numbers.doubt("trend_ratio", "C")) == (UNPINNED, "")
     assert not numbers("hawkes_exponent").bounded
+    assert numbers("price_gap").doubt
+    assert numbers("one_tick_share").bounded
     assert not numbers("trace_ratio", cutoff=1000).bounded
 
 

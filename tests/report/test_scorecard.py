@@ -57,7 +57,7 @@ def test_rounding_follows_the_printed_digits():
         ("Trends drain liquidity", around(-1, 0.9), None, 10, AGREES),
         ("Trends drain liquidity", around(1, 0.9), None, 10, DIFFERS),
         ("Trends drain liquidity", around(-1, 1.1), None, 10, TOO_LITTLE),
-        ("The spread is nearly always one tick", Estimate(0.5), None, 10, DIFFERS),
+        ("The spread is nearly always one tick", around(0.5, 0), None, 10, DIFFERS),
     ],
 )
 def test_verdicts_against_the_paper(what, estimate, contract, cutoff, verdict):
