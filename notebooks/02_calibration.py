@@ -4,8 +4,8 @@
 # How much of the activity in an order book is set off by earlier events, how much by earlier price changes, and how
 # much comes from outside? Section 2 of the paper writes the rates of the six event types as (Eq. 1)
 #
-# $$\boldsymbol\lambda_t = \boldsymbol\alpha_0 + \int^t \boldsymbol\phi(t-s)\,d\boldsymbol N_s
-# + \int^t \boldsymbol L(t-s)\,dP_s + \int^t\!\!\int^t \boldsymbol K(t-s,t-u)\,dP_s\,dP_u ,$$
+# $$\boldsymbol{\lambda}_t = \boldsymbol{\alpha}_0 + \int^t \boldsymbol{\phi}(t-s)\,d\boldsymbol{N}_s
+# + \int^t \boldsymbol{L}(t-s)\,dP_s + \int^t\!\!\int^t \boldsymbol{K}(t-s,t-u)\,dP_s\,dP_u ,$$
 #
 # and finds the kernels $\phi$, $L$ and $K$ from covariances, without assuming their shapes.
 
@@ -32,7 +32,7 @@ fit
 # %% [markdown]
 # ## The covariances
 #
-# All that the calibration sees of the data are mean rates $\Lambda$, moments $\Delta_k\,dt = \mathbb E[dP^k]$, and
+# All that the calibration sees of the data are mean rates $\Lambda$, moments $\Delta_k\,dt = \mathbb{E}[dP^k]$, and
 # covariances (Eq. 2) such as $\chi_{NP^2}(t-s)\,dt\,ds = \mathrm{Cov}(dN_t, dP_s^2)$. The paper describes that of
 # volatility with itself by $\chi_{P^2P^2}(t) = A\,(1 + t/B)^{-C}$.
 

@@ -2,13 +2,13 @@
 # # Effective kernels: trend and volatility
 #
 # A price change brings about events, and each of those brings about more. Section 3 of the paper asks for the whole
-# effect. With the resolvent $\mathcal R = \sum_{n \geq 1} \phi^{*n}$, the *effective* kernels (Eq. 7) are
-# $\bar L = L + \mathcal R * L$, and $\bar K$ likewise. The `paper` method reads them straight from the covariances,
-# with no need of $\phi$ (Eq. 8):
+# effect. With the resolvent $\mathcal{R} = \sum_{n \geq 1} \phi^{*n}$, the *effective* kernels (Eq. 7) are
+# $\overline{L} = L + \mathcal{R} * L$, and $\overline{K}$ likewise. The `paper` method reads them straight from the
+# covariances, with no need of $\phi$ (Eq. 8):
 #
-# $$\chi_{NP} = \Delta_2 \bar L + \Delta_3 \bar K_\mathrm{d}, \qquad
-# \chi_{NP^2} = \Delta_3 \bar L + \Delta_4 \bar K_\mathrm{d} + \chi_{P^2P^2} * \bar K_\mathrm{d}, \qquad
-# \chi_{NPP} = 2\Delta_2^2 \bar K .$$
+# $$\chi_{NP} = \Delta_2 \overline{L} + \Delta_3 \overline{K}_\mathrm{d}, \qquad
+# \chi_{NP^2} = \Delta_3 \overline{L} + \Delta_4 \overline{K}_\mathrm{d} + \chi_{P^2P^2} * \overline{K}_\mathrm{d},
+# \qquad \chi_{NPP} = 2\Delta_2^2 \overline{K} .$$
 #
 # The `joint` method applies the resolvent to its own $L$ and $K$.
 
@@ -53,11 +53,12 @@ out.text(prose.paragraphs(text), "effective_share")
 # %% [markdown]
 # ## Trend and volatility
 #
-# Off its diagonal, $\bar K$ tells whether two price changes in the same direction bring about more events than two in
-# opposite directions: whether *trends* matter, as Zumbach found. The paper splits it into a diagonal and a rank-one
-# part (Eq. 9),
+# Off its diagonal, $\overline{K}$ tells whether two price changes in the same direction bring about more events than
+# two in opposite directions: whether *trends* matter, as Zumbach found. The paper splits it into a diagonal and a
+# rank-one part (Eq. 9),
 #
-# $$\bar K(t,x) = \bar K_\mathrm{d}\,\psi(t)\,1_{t=x} + \bar K_1\,Z(t)\,Z(x), \qquad \int\psi = \int Z^2 = 1 ,$$
+# $$\overline{K}(t,x) = \overline{K}_\mathrm{d}\,\psi(t)\,1_{t=x} + \overline{K}_1\,Z(t)\,Z(x), \qquad \int\psi = \int
+# Z^2 = 1 ,$$
 #
 # so that the rate responds to a square volatility $\sigma^2 = \int \psi\,dP^2$ and a square trend
 # $\mu^2 = (\int Z\,dP)^2$.
@@ -113,7 +114,8 @@ out.figure(figure, "fig9_zumbach_kernels_raw", f"The Zumbach form of Figure 4, u
 # ## How the shares grow with the lag
 #
 # Kernels that decay slowly have norms that depend on where the integrals stop. The table stops them at a lag $t$. As in
-# the paper, its fifth and sixth ratios take $K_1 \approx (1 - \Vert\phi\Vert)\bar K_1$, and $K_\mathrm{d}$ likewise.
+# the paper, its fifth and sixth ratios take $K_1 \approx (1 - \Vert\phi\Vert)\overline{K}_1$, and $K_\mathrm{d}$
+# likewise.
 
 # %%
 table = tables.ratios(numbers)

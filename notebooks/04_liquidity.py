@@ -28,11 +28,12 @@ run
 # Weighting each order type by its mean volume $V$ turns events into volume. On one side of the book, the net flux due
 # to quadratic feedback is (Eq. 13)
 #
-# $$J_{\bar K} = \Delta_2 \left( V^\mathrm{LO}\,\mathrm{Tr}\,\bar K^\mathrm{LO}
-# - V^\mathrm{C}\,\mathrm{Tr}\,\bar K^\mathrm{C} - V^\mathrm{MO}\,\mathrm{Tr}\,\bar K^\mathrm{MO} \right) ,$$
+# $$J_{\overline{K}} = \Delta_2 \left( V^\mathrm{LO}\,\mathrm{Tr}\,\overline{K}^\mathrm{LO}
+# - V^\mathrm{C}\,\mathrm{Tr}\,\overline{K}^\mathrm{C} - V^\mathrm{MO}\,\mathrm{Tr}\,\overline{K}^\mathrm{MO} \right)
+# ,$$
 #
-# and it splits into a trend and a volatility part, as $\bar K$ does. Figure 5 draws these for every instrument, in the
-# notebook that compares them.
+# and it splits into a trend and a volatility part, as $\overline{K}$ does. Figure 5 draws these for every instrument,
+# in the notebook that compares them.
 
 # %%
 table = tables.volumes({run.label: numbers})
@@ -66,7 +67,7 @@ out.text(prose.paragraphs(net, first_order, missed), "flux")
 # $$S^\mathrm{eff}_t = (Q^a_t)^{-1}(V_\mathrm{best}) - (Q^b_t)^{-1}(V_\mathrm{best}) .$$
 #
 # It is wide when the book is thin. We look at its tail, and at its correlation with the square trend, the square
-# volatility and their ratio $\mathcal T = \mu^2/\sigma^2$, as in
+# volatility and their ratio $\mathcal{T} = \mu^2/\sigma^2$, as in
 # $C_\mu(\tau) = \mathrm{Cor}[\mu^2(t+\tau), S^\mathrm{eff}_t]$. If trends thin the book, $C_\mu$ is larger for
 # $\tau < 0$ than for $\tau > 0$.
 
@@ -94,7 +95,7 @@ out.text(prose.paragraphs(text, emerges * run.simulated), "spread_correlations")
 # %% [markdown]
 # ## Is the tail a power law?
 #
-# The paper's conclusion, that markets sit near a critical point, rests on $\mathbb P(S^\mathrm{eff} > S) \sim S^{-4}$.
+# The paper's conclusion, that markets sit near a critical point, rests on $\mathbb{P}(S^\mathrm{eff} > S) \sim S^{-4}$.
 # Over a few ticks a straight line on logarithmic axes proves little, so we fit a power law and an exponential by
 # maximum likelihood to the same spreads, and compare. Successive spreads are far from independent, so the intervals
 # come from leaving out whole blocks of time.

@@ -34,10 +34,10 @@ out.table(table.frame, "table1_volumes", caption, table.shown)
 # %% [markdown]
 # ## Quadratic feedback on liquidity
 #
-# Feedback brings about a volume $V^i\,\Delta_2\,\mathrm{Tr}\,\bar K^i$ of order type $i$ each second, of which
-# $V^i \Delta_2 \bar K^i_\mathrm{d}$ is due to volatility and $V^i \Delta_2 \bar K^i_1$ to trends. The net flux
-# $J_{\bar K}$ (Eq. 13) counts limit orders as positive and the rest as negative, so the book drains where limit orders
-# are less than half of the whole.
+# Feedback brings about a volume $V^i\,\Delta_2\,\mathrm{Tr}\,\overline{K}^i$ of order type $i$ each second, of which
+# $V^i \Delta_2 \overline{K}^i_\mathrm{d}$ is due to volatility and $V^i \Delta_2 \overline{K}^i_1$ to trends. The net
+# flux $J_{\overline{K}}$ (Eq. 13) counts limit orders as positive and the rest as negative, so the book drains where
+# limit orders are less than half of the whole.
 
 # %%
 caption = (

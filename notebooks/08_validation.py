@@ -73,9 +73,9 @@ out.table(table.frame, "validation", f"The simulated market with feedback. {tabl
 # The second market is a linear Hawkes process, with $L = K = 0$, whose price moves when a queue is emptied. The event
 # that moves the price also has descendants, so activity follows a price change without being caused by it. Equation 8,
 #
-# $$\chi_{NP^2} = \Delta_3 \bar L + \Delta_4 \bar K_\mathrm{d} + \chi_{P^2P^2} * \bar K_\mathrm{d} ,$$
+# $$\chi_{NP^2} = \Delta_3 \overline{L} + \Delta_4 \overline{K}_\mathrm{d} + \chi_{P^2P^2} * \overline{K}_\mathrm{d} ,$$
 #
-# has only $\bar K_\mathrm{d}$ to explain that with.
+# has only $\overline{K}_\mathrm{d}$ to explain that with.
 
 # %%
 none = (0.0, 0.0, 0.0)

@@ -41,7 +41,7 @@ def side_by_side(fits: Sequence[Fit], kind: str, planted: Kernels | None = None)
         if not curves.log_panel(ax, drawn, [] if planted is None else [curve(planted, name, effective)]):
             style.explain(ax, found[fits[0].method].doubt("trace_ratio", kind) or NO_PRICE, width=22)
         elif name in ("Z", "psi"):
-            curves.flag_shapes(ax, {method: numbers.shape_doubt(name, kind) for method, numbers in found.items()}, 30)
+            curves.flag_shapes(ax, {method: numbers.shape_note(name, kind) for method, numbers in found.items()}, 33)
     keys = [style.key(fit.method, color=style.COLOURS[fit.method], marker="o") for fit in fits]
     style.legend(figure, keys + style.curve_keys(planted is not None))
     return figure

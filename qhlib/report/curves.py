@@ -107,9 +107,9 @@ def slope_guide(ax: Axes, curves: Mapping[str, pd.DataFrame], exponent: Estimate
     ax.annotate(f"$t^{{{-exponent.value:.2f}}}$", middle, (3, 3), textcoords="offset points", color="0.3")
 
 
-def flag_shapes(ax: Axes, doubts: Mapping[str, str], width: int) -> None:
-    """Say which of a panel's curves, given by name, are undetermined, and why."""
-    reasons = dict.fromkeys(filter(None, doubts.values()))
-    parts = [f"for {', '.join(name for name in doubts if doubts[name] == why)}: {why}" for why in reasons]
+def flag_shapes(ax: Axes, notes: Mapping[str, str], width: int) -> None:
+    """Write the notes on a panel's curves, given by name, each note once."""
+    distinct = dict.fromkeys(filter(None, notes.values()))
+    parts = [f"for {', '.join(name for name in notes if notes[name] == note)}: {note}" for note in distinct]
     if parts:
-        style.explain(ax, f"undetermined {'; '.join(parts)}", width)
+        style.explain(ax, "; ".join(parts), width)

@@ -1,7 +1,6 @@
 """The quantities by which the paper's qualitative claims are judged, beyond those of the summary."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -45,11 +44,13 @@ def evidence(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> dict
     return {(quantity, "all"): estimate for quantity, estimate in overall.items()} | short
 
 
-def planted_statistics(numbers: Numbers, simulation: SimulationSettings) -> Iterator[tuple[tuple[str, str], Estimate]]:
+def planted_statistics(
+    numbers: Numbers, planted: Kernels, simulation: SimulationSettings
+) -> dict[tuple[str, str], Estimate]:
     """What a simulation plants besides its kernels."""
-    yield ("event_gap", "all"), replace(numbers("event_gap"), planted=0.5 / sum(simulation.rate))
-    for event, volume in zip(EVENTS, simulation.mean_volume, strict=True):
-        yield ("mean_volume", event), replace(numbers("mean_volume", event), planted=volume)
+    volumes = {("mean_volume", event): volume for event, volume in zip(EVENTS, simulation.mean_volume, strict=True)}
+    truths = volumes | {("event_gap", "all"): 1 / planted.solutions[0].rates.sum()}
+    return {key: replace(numbers(*key), planted=truth) for key, truth in truths.items()}
 
 
 def mirror_gap(numbers: Numbers, name: str) -> Estimate:

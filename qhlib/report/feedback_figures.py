@@ -60,7 +60,7 @@ def zumbach(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> Figur
             style.explain(ax, numbers.doubt("trace_ratio") or "the quadratic kernel is zero")
             continue
         curves.slope_guide(ax, drawn, numbers(f"{term}_exponent"), price_range(fit.grids))
-        curves.flag_shapes(ax, {kind: numbers.shape_doubt(name, kind) for kind in KINDS}, 46)
+        curves.flag_shapes(ax, {kind: numbers.shape_note(name, kind) for kind in KINDS}, 46)
     style.legend(figure, style.kind_keys() + style.curve_keys(planted is not None))
     return figure
 

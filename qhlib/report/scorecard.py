@@ -31,7 +31,9 @@ def score(
     rows = []
     for fit in fits:
         numbers = Numbers(summary, fit.method, planted)
-        extra = evidence(fit, numbers, planted) | dict(planted_statistics(numbers, simulation) if simulation else ())
+        extra = evidence(fit, numbers, planted)
+        if planted and simulation:
+            extra |= planted_statistics(numbers, planted, simulation)
         for item in items():
             lag = (item.cutoff if item.section == "Table 3" else None) or numbers.cutoff
             estimate = extra.get((item.quantity, item.event)) or numbers(item.quantity, item.event, lag)

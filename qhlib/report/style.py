@@ -115,7 +115,8 @@ def explain(ax: Axes, reason: str, width: int = 34) -> None:
     if ax.has_data():
         scale = ax.yaxis.get_transform()
         bottom, top = scale.transform(np.array(ax.get_ylim()))
-        ax.set_ylim(bottom=scale.inverted().transform(np.array([bottom - (top - bottom) * 0.14 * len(lines)]))[0])
+        room = min(0.05 + 0.085 * len(lines), 0.6)  # of the panel's height
+        ax.set_ylim(bottom=scale.inverted().transform(np.array([bottom - (top - bottom) * room / (1 - room)]))[0])
         height, align = 0.04, "bottom"
     else:
         ax.tick_params(which="both", left=False, bottom=False, labelleft=False, labelbottom=False)
