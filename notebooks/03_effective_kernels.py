@@ -57,8 +57,8 @@ out.text(prose.paragraphs(text), "effective_share")
 # two in opposite directions: whether *trends* matter, as Zumbach found. The paper splits it into a diagonal and a
 # rank-one part (Eq. 9),
 #
-# $$\overline{K}(t,x) = \overline{K}_\mathrm{d}\,\psi(t)\,1_{t=x} + \overline{K}_1\,Z(t)\,Z(x), \qquad \int\psi = \int
-# Z^2 = 1 ,$$
+# $$\overline{K}(t,x) = \overline{K}_\mathrm{d}\,\psi(t)\,1_{t=x} + \overline{K}_1\,Z(t)\,Z(x), \qquad
+# \int\psi = \int Z^2 = 1 ,$$
 #
 # so that the rate responds to a square volatility $\sigma^2 = \int \psi\,dP^2$ and a square trend
 # $\mu^2 = (\int Z\,dP)^2$.

@@ -29,8 +29,8 @@ run
 # to quadratic feedback is (Eq. 13)
 #
 # $$J_{\overline{K}} = \Delta_2 \left( V^\mathrm{LO}\,\mathrm{Tr}\,\overline{K}^\mathrm{LO}
-# - V^\mathrm{C}\,\mathrm{Tr}\,\overline{K}^\mathrm{C} - V^\mathrm{MO}\,\mathrm{Tr}\,\overline{K}^\mathrm{MO} \right)
-# ,$$
+# - V^\mathrm{C}\,\mathrm{Tr}\,\overline{K}^\mathrm{C}
+# - V^\mathrm{MO}\,\mathrm{Tr}\,\overline{K}^\mathrm{MO} \right) ,$$
 #
 # and it splits into a trend and a volatility part, as $\overline{K}$ does. Figure 5 draws these for every instrument,
 # in the notebook that compares them.
