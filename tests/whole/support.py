@@ -1,6 +1,8 @@
 """A small market, and ways to run qhlib on it as a user would."""
 
 import contextlib
+import functools
+import signal
 import subprocess
 import sys
 import time
@@ -42,7 +44,8 @@ def call(root, *arguments, status=0):
 def launch(root, *arguments):
     """Start a command in a process group of its own."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    return subprocess.Popen([*QHLIB, *arguments], cwd=root, start_new_session=True, **pipes)
+    heed_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job inherits "ignore"
+    return subprocess.Popen([*QHLIB, *arguments], cwd=root, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes)
 
 
 def finish(process, status=0):
