@@ -9,8 +9,9 @@ import pandas as pd
 
 import qhlib
 from benchmarks.common import show
-from qhlib.estimation.grids import Grids
+from qhlib.estimation.covariances import Covariances
 from qhlib.estimation.planted import planted
+from qhlib.resampling import total
 from qhlib.simulation.book import Market, build_market
 from qhlib.simulation.settings import SimulationSettings
 from qhlib.study.executors import Executor
@@ -36,21 +37,24 @@ def estimates(kernels: qhlib.Fit) -> pd.DataFrame:
     return frame[wanted & frame.quantity.isin(QUANTITIES)][[*KEYS, "value", "low", "high"]]
 
 
-def replicate(market: Market, number: int) -> tuple[pd.DataFrame, Grids, float]:
+def replicate(market: Market, number: int) -> tuple[pd.DataFrame, Covariances]:
     """Both methods on days of their own, since a day's seed is its date."""
     first = dt.date(2000, 1, 3) + dt.timedelta(weeks=5 * number)
     days = replace(market, settings=market.settings.model_copy(update={"first_date": first})).days()
     fits = [qhlib.calibrate(days, method, CUTOFF, jobs=1) for method in ("paper", "joint")]
-    variance = sum(day.price_changes @ day.price_changes for day in days) / sum(day.duration for day in days)
-    return pd.concat([estimates(fit).assign(method=fit.method) for fit in fits]), fits[0].grids, variance
+    frame = pd.concat([estimates(fit).assign(method=fit.method) for fit in fits])
+    return frame, Covariances(fits[0].measured.moments, fits[0].grids)
 
 
 def coverage(design: str, replications: int, executor: Executor) -> pd.Series:
     market = build_market(SimulationSettings(memory=CUTOFF, queue_size=150, opening_size=70, **DESIGNS[design]))
     results = list(executor.map(partial(replicate, market), range(replications), design))
-    variance = sum(result[2] for result in results) / replications
-    truths = {grids: estimates(planted(market, grids, variance)) for grids in {result[1] for result in results}}
-    both = pd.concat([frame.merge(truths[grids], on=KEYS, suffixes=("", "_true")) for frame, grids, _ in results])
+    # The truth takes its means from all the replications together: it must not follow one sample's luck.
+    truths = {}
+    for grids in {cov.grids for _, cov in results}:
+        pooled = total(cov.moments for _, cov in results if cov.grids == grids)
+        truths[grids] = estimates(planted(market, Covariances(pooled, grids)))
+    both = pd.concat([frame.merge(truths[cov.grids], on=KEYS, suffixes=("", "_true")) for frame, cov in results])
     return both.value_true.between(both.low, both.high).groupby([both.method, both.quantity]).mean()
 
 

@@ -18,6 +18,7 @@ MARKETS = {
     "No feedback, price made by the book": NO_FEEDBACK,
     "No feedback, price moved by market orders": {"price": "outside", **NO_FEEDBACK},
 }
+OVERALL = ("effective_trend_ratio", "hawkes_exponent")
 KEYS = ["quantity", "event", "cutoff"]
 
 
@@ -35,10 +36,10 @@ def rows(name: str, shapes: list[list[str]]) -> Iterator[list[str]]:
         days = [moved_by_market_orders(day, rng) for day in days]
     fits = [qhlib.calibrate(days, method, 1000.0) for method in ("paper", "joint")]
     tables = [fit.summary().set_index(KEYS).sort_index() for fit in fits]
-    truth = planted(market, fits[0].grids, tables[0].value["delta_2"].item())
+    truth = planted(market, fits[0].measured)
     true = truth.summary().set_index(KEYS).value
-    for quantity in ("spectral_radius", "base_ratio", "trace_ratio", "effective_trace_ratio"):
-        for event in ["all"] if quantity == "spectral_radius" else ["C", "LO", "MO"]:
+    for quantity in ("spectral_radius", "base_ratio", "trace_ratio", "effective_trace_ratio", *OVERALL):
+        for event in ["all"] if quantity in ("spectral_radius", *OVERALL) else ["C", "LO", "MO"]:
             key = quantity, event, 1000.0
             cells = [f"{t.value[key]:.3f} ± {t.high[key] - t.value[key]:.3f}" for t in tables]
             yield [quantity, event, f"{true[key]:.3f}", *cells]

@@ -27,7 +27,7 @@ def experiment(settings):
     market = build_market(settings)
     sample = market.days()
     fits = [qhlib.calibrate(sample, method, cutoff=settings.memory) for method in ("paper", "joint")]
-    truth = planted(market, fits[0].grids)
+    truth = planted(market, fits[0].measured)
     return fits, truth, [Numbers(fit.summary(), fit.method, truth) for fit in fits]
 
 

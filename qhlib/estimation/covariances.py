@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from qhlib.estimation.grids import Grids
-from qhlib.estimation.integrals import lag_areas
+from qhlib.estimation.integrals import sloped_areas
 from qhlib.estimation.moments import Moments
 from qhlib.estimation.terms import Terms
 
@@ -76,7 +76,7 @@ class Covariances:
         """(6 B, 6 B): Cov(X_jb, X_kc) = Lambda_j w_b [j = k, b = c] + the integral of chi_NN over the two bins."""
         grid = self.grids.events
         size = 6 * len(grid)
-        later = np.tensordot(self.nn, lag_areas(grid, grid), axes=(2, 2)).transpose(0, 3, 1, 2).reshape(size, size)
+        later = np.tensordot(self.nn, sloped_areas(grid), axes=(2, 2)).transpose(0, 3, 1, 2).reshape(size, size)
         return later + later.T + np.diag(np.outer(self.rates, grid.widths).ravel())
 
     @cached_property

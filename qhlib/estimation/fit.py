@@ -38,13 +38,13 @@ class Fit:
         methods.check(method)
         self.method, self.label, self.cutoff = method, label, grids.cutoff
         self._blocks, self.grids, self._smooth = list(blocks), grids, smooth
-        self._whole = Covariances(total(blocks), grids)
-        if not self._whole.moments.responses[:6, -1].any():
+        self.measured = Covariances(total(blocks), grids)
+        if not self.measured.moments.responses[:6, -1].any():
             raise InputError(
                 f"there is no event after the first {grids.cutoff:g} s (the cut-off) of any day, which serve only as "
                 "history: give longer days, or a shorter cutoff"
             )
-        self._raw = self._solve(self._whole)
+        self._raw = self._solve(self.measured)
 
     def summary(self) -> pd.DataFrame:
         """One number a row: quantity, method, event, cutoff, value, low, high, unit."""
@@ -81,7 +81,7 @@ class Fit:
     def simulate(self, duration: float, seed: int = 0) -> Day:
         """A day of the fitted model, under an outside martingale price with the data's Delta_2, gaps and kurtosis."""
         model = as_model(self._kernels.pinned_down)
-        return simulate_day(model, self._whole.deltas, duration, self.cutoff, np.random.default_rng(seed))
+        return simulate_day(model, self.measured.deltas, duration, self.cutoff, np.random.default_rng(seed))
 
     def pinned(self, effective: bool = False) -> dict[str, bool]:
         """Whether the rank-one fit of each of C, LO and MO stands out from noise. If not, its Z means nothing."""
@@ -92,7 +92,7 @@ class Fit:
         """What the data cannot pin down."""
         unpinned = [kind for kind, pinned in self.pinned(effective=True).items() if not pinned]
         return [
-            *caveats.data_caveats(self._whole.moments, len(self._blocks), self.cutoff),
+            *caveats.data_caveats(self.measured.moments, len(self._blocks), self.cutoff),
             *(f"{self.method}: {note}" for note in caveats.fit_caveats(self._raw, self._summary, unpinned)),
         ]
 
@@ -106,7 +106,12 @@ class Fit:
         return cls(blocks, grids, **settings)
 
     def __repr__(self) -> str:
-        parts = [self.label, self.method, "smoothed" * self._smooth, f"{self._whole.moments.counts.sum():,.0f} events"]
+        parts = [
+            self.label,
+            self.method,
+            "smoothed" * self._smooth,
+            f"{self.measured.moments.counts.sum():,.0f} events",
+        ]
         return f"Fit({', '.join(filter(None, parts))}, cut-off {self.cutoff:g} s)"
 
     def _repr_html_(self) -> str:
@@ -120,7 +125,7 @@ class Fit:
     def _samples(self) -> list[Covariances]:
         """The whole, then the whole without each block in turn."""
         rest = [moments for moments in leave_one_out(self._blocks) if moments.exposure > 0]
-        return [self._whole, *(Covariances(moments, self.grids) for moments in rest)]
+        return [self.measured, *(Covariances(moments, self.grids) for moments in rest)]
 
     @cached_property
     def _kernels(self) -> Kernels:

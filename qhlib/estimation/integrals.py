@@ -6,6 +6,8 @@ import numpy as np
 
 from qhlib.estimation.grids import Grid, Grids
 
+STEPS = 4  # that stand for a slope across a bin
+
 
 @lru_cache(maxsize=8)
 def lag_areas(grid: Grid, lags: Grid) -> np.ndarray:
@@ -17,6 +19,21 @@ def lag_areas(grid: Grid, lags: Grid) -> np.ndarray:
     low, high = lags.edges[:-1], lags.edges[1:]
     twice_integrated = np.clip(x - low, 0, lags.widths) ** 2 / 2 + lags.widths * np.maximum(x - high, 0)
     return -np.diff(np.diff(twice_integrated, axis=0), axis=1)
+
+
+@lru_cache(maxsize=4)
+def sloped_areas(grid: Grid) -> np.ndarray:
+    """`lag_areas(grid, grid)` for a smooth function known by its bin means, given the slope its neighbours imply.
+
+    Taking chi_NN as flat on each bin would make phi zigzag by up to a tenth from bin to bin.
+    """
+    fine = Grid(tuple(np.interp(np.arange(STEPS * len(grid) + 1) / STEPS, np.arange(len(grid) + 1), grid.edges)))
+    middles, fine_middles = (g.edges[:-1] + g.widths / 2 for g in (grid, fine))
+    slopes = np.gradient(np.eye(len(grid)), np.log(middles), axis=0) / middles[:, None]
+    slopes[:2] = 0  # the first bin holds the ties, and is no guide to its neighbour
+    offsets = fine_middles - np.repeat(middles, STEPS)
+    refine = np.repeat(np.eye(len(grid)), STEPS, axis=0) + np.repeat(slopes, STEPS, axis=0) * offsets[:, None]
+    return lag_areas(grid, fine) @ refine
 
 
 def convolution(hawkes: np.ndarray, grids: Grids) -> np.ndarray:

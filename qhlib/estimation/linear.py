@@ -21,7 +21,7 @@ def solve_normal(gram: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray, f
     reciprocal = 0.0 if failed else lapack.dpocon(factor, np.linalg.norm(scaled, 1))[0]
     if reciprocal * WORST_CONDITION > 1:
         solution[:, varies] = lapack.dpotrs(factor, right)[0].T * scale
-        return solution, 1 / reciprocal
+        return solution, float(f"{1 / reciprocal:.3g}")  # an estimate, whose last bits vary from call to call
     values, vectors = np.linalg.eigh(scaled)
     # A negative eigenvalue is sampling noise, and so then is any positive one of the same size.
     kept = values > max(values[-1] / WORST_CONDITION, -values[0])

@@ -63,7 +63,7 @@ def joint(cov: Covariances) -> Solution:
         hawkes=hawkes,
         bare=bare,
         effective=with_offspring(bare, hawkes, grids),
-        precision=np.outer(widths, widths) * cov.clustering,
+        precision=np.outer(widths, widths) * np.minimum(cov.clustering, 1),
         drift=Terms.unpack(cov.price_means, len(widths)),
         condition=condition,
     )

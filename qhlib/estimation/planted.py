@@ -2,39 +2,39 @@
 
 import numpy as np
 
-from qhlib.estimation.grids import Grids
+from qhlib.estimation.covariances import Covariances
 from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.quantities import pool
 from qhlib.estimation.solution import Solution, with_offspring
 from qhlib.estimation.terms import Terms
 from qhlib.simulation.book import Market
-from qhlib.simulation.model import Model, bin_averages
+from qhlib.simulation.model import bin_averages
 
 
-def planted(market: Market, grids: Grids, variance: float | None = None) -> Kernels:
-    """With the `summary`, `kernel` and `norms` of a Fit on these grids.
+def planted(market: Market, measured: Covariances) -> Kernels:
+    """Each planted kernel's mean over each bin, with the `summary`, `kernel` and `norms` of a Fit.
 
-    Where the book makes the price, its Delta_2 is not planted: give the measured `variance`, or the pilot's is used.
+    The ratios are those kernels over the `measured` means. A price that the book makes is only nearly a martingale,
+    and its Delta_2 is not planted, so Eq. 3a alone would give the rates to a few percent.
     """
-    s = market.settings
-    variance = market.variance * s.tick**2 if variance is None else variance
-    truth = on_bins(market.model.in_price_units(s.tick), variance, grids)
-    return Kernels("planted", [truth], [pool(np.array(s.mean_volume)) / 2])
-
-
-def on_bins(model: Model, variance: float, grids: Grids) -> Solution:
-    """The truth that an estimate on these grids aims at: each planted kernel's mean over each bin."""
+    model, grids = market.model.in_price_units(market.settings.tick), measured.grids
     prices, decays = grids.prices, model.decays
-    averages = bin_averages(decays, prices.edges)
-    trend = model.trend @ averages
-    squared = np.einsum(
-        "im,in,mna->ia", model.trend, model.trend, bin_averages(np.add.outer(decays, decays), prices.edges)
-    )
+    averages, products = (bin_averages(rates, prices.edges) for rates in (decays, np.add.outer(decays, decays)))
+    trend, squared = model.trend @ averages, np.einsum("im,in,mna->ia", model.trend, model.trend, products)
     hawkes = model.hawkes @ bin_averages(decays, grids.events.edges)
     bare = Terms(
         model.linear @ averages,
         model.volatility @ averages + model.strength[:, None] * squared,
         np.einsum("i,ia,ic->iac", model.strength, trend, trend),
     )
-    effective, precision = with_offspring(bare, hawkes, grids), np.outer(prices.widths, prices.widths)
-    return Solution(grids, model.rates(variance), variance, hawkes, bare, effective, precision)
+    truth = Solution(
+        grids=grids,
+        rates=measured.rates,
+        variance=measured.deltas[2],
+        hawkes=hawkes,
+        bare=bare,
+        effective=with_offspring(bare, hawkes, grids),
+        precision=np.outer(prices.widths, prices.widths),
+        drift=Terms.unpack(measured.price_means, len(prices)),
+    )
+    return Kernels("planted", [truth], [pool(np.array(market.settings.mean_volume)) / 2])

@@ -131,16 +131,17 @@ def build_market(settings: SimulationSettings, predictor_order: int = 10) -> Mar
 def _tuned(market: Market, runs: int, rng: np.random.Generator) -> Market:
     """The market with the predictor and the Delta_2 that some pilot runs of it gave."""
     s, order = market.settings, len(market.book.predictor)
-    moves, floored = [], 0.0
+    moves, floored, events = [], 0.0, 0
     for _ in range(runs):
         path, book_times = market._run(s.duration, rng)
         moves.append(price.micro_price_changes(market._write(s.first_date, path, book_times))[1])
-        floored += path.floored / runs
+        floored, events = floored + path.floored / runs, events + len(path.times)
     changes = np.concatenate(moves)
     if len(changes) < 50:
         raise InputError("the simulated price hardly moves: lower queue_size, or raise rate or duration")
     weights = price.predictor(price.lagged_products(changes, order), order)
-    variance = float(np.sum(price.surprise(changes, weights) ** 2)) / (runs * s.duration)
+    # The variance that one event brings hardly depends on how far the pilot's rates were from the planted ones.
+    variance = float(np.sum(price.surprise(changes, weights) ** 2) / events * both_sides(s.rate).sum())
     return Market(s, plant(s, variance), variance, market.book._replace(predictor=weights), floored)
 
 

@@ -1,6 +1,6 @@
 """From an instrument's days to everything that its notebooks show, in three passes of bounded memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,7 +18,7 @@ from qhlib.study.cache import Cache
 from qhlib.study.executors import Executor, one_thread
 from qhlib.study.options import Analysis
 from qhlib.study.plan import Plan, Survey, make_plan
-from qhlib.study.sources import Source
+from qhlib.study.sources import SimulatedDay, Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +57,18 @@ def find(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache, e
         own = [LaggedSums(both.spread, np.split(both.signal, len(METHODS), axis=1)[k]) for both in sums]
         correlations[method], asymmetry = spreads.correlation_frames(own, plan.step, method, cutoff)
         summaries.append(asymmetry)
-    summary = pd.concat([*summaries, tail, _one_tick_share(surveys)])
+    summary = pd.concat([summary_frame("", [_about_the_days(days, surveys)]), *summaries, tail])
     summary = summary.drop_duplicates(["quantity", "method", "event", "cutoff"])
     summary = summary.sort_values("method", key=lambda m: m.map(("", *METHODS).index), kind="stable", ignore_index=True)
     return Findings(surveys, plan, fits, spreads.survival_frame(spread), correlations, summary)
 
 
-def _one_tick_share(surveys: Sequence[Survey]) -> pd.DataFrame:
-    share = np.average(
-        [day.inspection.one_tick for day in surveys], weights=[day.inspection.observed for day in surveys]
-    )
-    return summary_frame("", [[Number("one_tick_share", "all", np.nan, float(share), exact=True)]])
+def _about_the_days(days: Sequence[Source], surveys: Sequence[Survey]) -> Iterator[Number]:
+    shares, seconds = zip(*((day.inspection.one_tick, day.inspection.observed) for day in surveys), strict=True)
+    yield Number("one_tick_share", "all", np.nan, float(np.average(shares, weights=seconds)), exact=True)
+    yield Number("days", "all", np.nan, len(days), "days", exact=True)
+    if isinstance(days[0], SimulatedDay):
+        yield Number("simulated", "all", np.nan, 1.0, exact=True)
 
 
 def _signal_kernels(fit: Fit) -> np.ndarray:

@@ -124,8 +124,7 @@ class Run:
         day = self._days[0]
         if not isinstance(day, SimulatedDay) or self.instrument.analysis.price_sampling != "mid":
             return None
-        summary = self._findings.summary
-        return planted(day.market, self.fit().grids, summary.value[summary.quantity == "delta_2"].item())
+        return planted(day.market, self.fit().measured)
 
     @property
     def notes(self) -> list[str]:

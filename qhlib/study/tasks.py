@@ -66,7 +66,9 @@ def _execute(task: Task, stage: Path) -> list[str]:
     source, failed = task.notebook.path, task.path(".failed.ipynb")
     executed, page = (task.path(suffix).relative_to(task.root).as_posix() for suffix in (".ipynb", ".html"))
     made_by = source.name + (f", method = {task.parameters['method']}" if "method" in task.parameters else "")
-    folder = source.parent if source.parent.parent == task.root else task.root
+    folder = (
+        source.parent if source.parent.resolve().parent == task.root else task.root
+    )  # the kernel finds its study from here
     failed.unlink(missing_ok=True)
     try:
         execute(source, task.parameters, folder, {STAGE: str(stage), MADE_BY: made_by}, stage / executed)

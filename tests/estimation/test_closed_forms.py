@@ -47,10 +47,10 @@ def test_wiener_hopf_inverts_the_covariance_of_an_exponential_hawkes_process():
     """Hawkes (1971): phi = n b exp(-b t) has chi = Lambda b n (2 - n) / (2 (1 - n)) exp(-b (1 - n) t)."""
     n, b, rate, grid = 0.75, 4.0, 3.0, GRIDS.events
     chi = rate * b * n * (2 - n) / (2 * (1 - n)) * exponential(b * (1 - n), grid)
-    later = integrals.lag_areas(grid, grid) @ chi
+    later = integrals.sloped_areas(grid) @ chi
     phi = solve_normal(later + later.T + np.diag(rate * grid.widths), (chi * grid.widths)[None])[0][0]
     assert phi @ grid.widths == pytest.approx(n, abs=1e-3)
-    np.testing.assert_allclose(np.cumsum(phi * grid.widths), n * -np.expm1(-b * grid.edges[1:]), atol=0.01)
+    np.testing.assert_allclose(np.cumsum(phi * grid.widths), n * -np.expm1(-b * grid.edges[1:]), atol=0.003)
 
 
 def test_effective_kernels_of_exponentials():

@@ -17,8 +17,7 @@ KINDS = ["C", "LO", "MO"]
 
 
 def truth(name):
-    result = fit(name, "joint")
-    return planted(market(name), result.grids, number(result.summary(), "delta_2").value)
+    return planted(market(name), fit(name, "joint").measured)
 
 
 def assert_recovered(row, true, widest):

@@ -17,7 +17,7 @@ matplotlib.use("agg")
 def calibrated(days, truth=None):
     fits = [qhlib.calibrate(days, method, cutoff=10.0, jobs=1) for method in ("paper", "joint")]
     summary = pd.concat([fit.summary() for fit in fits])
-    truth = truth and planted(truth, fits[0].grids)
+    truth = truth and planted(truth, fits[0].measured)
     paper, joint = (Numbers(summary, fit.method, truth) for fit in fits)
     return SimpleNamespace(days=days, fits=fits, summary=summary, planted=truth, paper=paper, joint=joint)
 
