@@ -19,7 +19,7 @@ CASES: dict[str, dict[str, Any]] = {
     "4 days": {"days": 4},
     "40 days": {"days": 40},
     "4 days of ten times the events": {"days": 4, **BUSY},
-    "4 small-tick days": {"days": 4, "queue_size": 75, "opening_size": 38},
+    "4 small-tick days": {"days": 4, "queue_size": 60, "opening_size": 30},
 }
 
 

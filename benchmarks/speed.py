@@ -1,6 +1,7 @@
 """The estimators against tick's HawkesConditionalLaw, on two threads: `python -m benchmarks.speed`."""
 
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -42,12 +43,10 @@ def our_counts(days: list[qhlib.Day], grid: Grid) -> None:
 
 
 def agreement(name: str, learner: HawkesConditionalLaw, fit: qhlib.Fit) -> list[str]:
-    """tick adds up a kernel by left rectangles, which overstates a falling one, so we also integrate its curves."""
     ours = fit.norms()
-    mine = ours.value.to_numpy().reshape(6, 6)
-    theirs = np.array([[np.trapezoid(values, lags) for lags, values in row] for row in learner.kernels])
-    radii = [f"{spectral_radius(norms):.3f}" for norms in (mine, theirs, learner.kernels_norms)]
-    gaps = np.abs(mine - theirs).ravel()
+    mine, theirs = ours.value.to_numpy().reshape(6, 6), learner.kernels_norms
+    gaps = np.abs(mine - theirs)
+    radii = [f"{spectral_radius(norms):.3f}" for norms in (mine, theirs)]
     return [name, *radii, f"{np.median(gaps):.4f}", f"{gaps.max():.3f}", f"{np.median(ours.high - ours.value):.3f}"]
 
 
@@ -55,12 +54,15 @@ def by_type(days: list[qhlib.Day]) -> list[list[np.ndarray]]:
     return [[day.event_times[day.event_types == i] for i in range(6)] for day in days]
 
 
-def linear_agreement() -> list[str]:
-    days = build_market(eurostoxx(days=10, memory=100, price="outside", **NO_FEEDBACK)).days()
-    fit = qhlib.calibrate(days, "paper", 100.0)
-    learner = tick_counts(by_type(days), days[0].duration, fit.grids.events)
-    learner.compute()
-    return agreement("Linear Hawkes, radius 0.75, 10 days, 100 s", learner, fit)
+def linear_agreement() -> Iterator[list[str]]:
+    """tick on its own fine lags, at two sizes of its quadrature, whose error is the larger part of the gap."""
+    days = build_market(eurostoxx(days=4, memory=10, hawkes_scale=0.02, price="outside", **NO_FEEDBACK)).days()
+    fit = qhlib.calibrate(days, "paper", 10.0)
+    for nodes in (25, 50):
+        lags = {"claw_method": "log", "delta_lag": 0.1, "min_lag": 1e-3, "max_lag": 15}
+        learner = HawkesConditionalLaw(**lags, quad_method="log", n_quad=nodes, min_support=2e-3, max_support=10)
+        learner.fit(by_type(days), T=days[0].duration)
+        yield agreement(f"Linear Hawkes, radius 0.75, 4 days, 10 s; tick on {nodes} nodes", learner, fit)
 
 
 def main() -> None:
@@ -96,7 +98,7 @@ def main() -> None:
     show(
         "phi against tick's",
         header,
-        [linear_agreement(), agreement("EURO STOXX stand-in, 20 days, 1000 s", learner, fit)],
+        [*linear_agreement(), agreement("EURO STOXX stand-in, 20 days, 1000 s", learner, fit)],
     )
 
 

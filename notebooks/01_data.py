@@ -56,8 +56,8 @@ out.text(f"{prose.paragraphs(scales, notes)}\n\n{prose.bullets(run.notes)}", "au
 #
 # $$dt' = \frac{\Lambda_\mathrm{tot}(t)}{\langle\Lambda_\mathrm{tot}\rangle}\,dt ,$$
 #
-# and every lag from here on is in rescaled seconds. A pattern taken from a few days would also remove real slow
-# variation, so the fewer the days, the more it is smoothed.
+# and every lag from here on is in rescaled seconds. Noise in the pattern would pass for slow variation, or hide it,
+# so it is smoothed as far as that helps each day to be predicted from the others.
 
 # %%
 profile = run.profile()

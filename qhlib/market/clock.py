@@ -8,7 +8,8 @@ import numpy as np
 from qhlib.market.tape import Tape
 
 BIN = 300.0  # seconds
-ENOUGH_DAYS = 20  # a profile from D days absorbs 1/D of the slow variation: with fewer than this, it is smoothed
+ABSORBED = 0.05  # one day's profile over W seconds absorbs 2 cutoff / (W + 2 cutoff) of its covariance
+FOLDS = 20
 SLOWEST = 0.01  # relative to the mean, so that a bin without events keeps its price changes apart
 
 
@@ -58,27 +59,42 @@ def activity(tape: Tape) -> np.ndarray:
 
 
 def intraday_profile(days: Sequence[np.ndarray], cutoff: float) -> Profile:
-    """The mean of the days' `activity`, smoothed if they are few.
-
-    Dividing by a profile measured on D days, over windows of W seconds, removes about 2 cutoff / ((W + 2 cutoff) D)
-    of the covariance that the kernels are read from. W is the least that keeps this to 1 / ENOUGH_DAYS.
-    """
-    events, seconds = total = np.zeros((2, max(day.shape[1] for day in days)))
-    for day in days:
-        total[:, : day.shape[1]] += day
+    """The mean of the days' `activity`, smoothed as far as it is noise."""
+    bins = max(day.shape[1] for day in days)
+    table = np.array([np.pad(day, ((0, 0), (0, bins - day.shape[1]))) for day in days])
+    events, seconds = total = table.sum(axis=0)
     measured = np.divide(events, seconds, out=np.full_like(events, np.nan), where=seconds > 0)
-    window = 2 * cutoff * (ENOUGH_DAYS / len(days) - 1)
-    used = _smoothed(events, seconds, window) if window > BIN else np.nan_to_num(measured)
     mean = events.sum() / seconds.sum()
-    used = np.maximum(used / mean, SLOWEST)
+    used = np.maximum(_smoothed(total, _window(table, cutoff)) / mean, SLOWEST)
     return Profile(measured / mean, used / np.average(used, weights=seconds))
 
 
-def _smoothed(events: np.ndarray, seconds: np.ndarray, window: float) -> np.ndarray:
+def _window(days: np.ndarray, cutoff: float) -> float:
+    """The seconds to smooth over: those with which the other days best predict each day, and maybe none.
+
+    Noise in the profile hides some real variation and adds some that is not, and too wide a window leaves part of the
+    pattern in. One day cannot tell these apart, and takes the widest window, which absorbs ABSORBED of its covariance.
+    """
+    folds = [days[k::FOLDS].sum(axis=0) for k in range(min(FOLDS, len(days)))]
+    total = days.sum(axis=0)
+    testable = [fold for fold in folds if 0 < fold[0].sum() < total[0].sum()]
+
+    def surprise(window: float) -> float:
+        expected = [_smoothed(total - fold, window) * fold[1] + 1e-9 for fold in testable]
+        return -sum(fold[0] @ np.log(x / x.sum()) for fold, x in zip(testable, expected, strict=True))
+
+    windows = 2 * cutoff * (1 / ABSORBED - 1) * 2 ** -np.arange(0, 8, 0.5)
+    return min([*windows[windows > BIN], 0.0], key=surprise)
+
+
+def _smoothed(counted: np.ndarray, window: float) -> np.ndarray:
     """Rates from straight lines fitted under a Gaussian that averages as much time as a flat window of this width.
 
     A plain moving average would flatten the U at the open and the close, and leave the rest to the kernels.
     """
+    events, seconds = counted
+    if window == 0:
+        return np.divide(events, seconds, out=np.zeros_like(events), where=seconds > 0)
     centres = BIN * np.arange(len(events))
     x = np.subtract.outer(centres, centres) / window
     weights = np.exp(-np.pi * x**2) + 1e-100

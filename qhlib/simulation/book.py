@@ -22,7 +22,8 @@ from qhlib.simulation.thinning import PAYBACK, Book, Path, simulate
 OPEN = dt.time(8, 0, tzinfo=dt.UTC)
 FIRST_BID = 10_000  # ticks
 OUTSIDE_STEP = 10.0  # ticks, root mean square
-PILOT_EVENTS = 1_000_000
+PILOT_EVENTS = 1_000_000  # in one run
+PILOT_DAYS = 20  # at most, in one run
 MOST_EVENTS = 20_000_000  # a day
 
 
@@ -115,14 +116,16 @@ def build_market(settings: SimulationSettings, predictor_order: int = 10) -> Mar
         raise InputError(f"rate and duration ask for over {MOST_EVENTS:,} events a day: lower one of them")
     book = Book(s.levels, np.array(s.mean_volume), s.queue_size, s.opening_size, np.zeros(predictor_order))
     variance = OUTSIDE_STEP**2 / s.price_gap
-    events = min(PILOT_EVENTS, rates.sum() * s.duration * 20)
+    events = min(PILOT_EVENTS, rates.sum() * s.duration * PILOT_DAYS)
     pilot = s.model_copy(update={"duration": events / rates.sum(), "u_shape": 0.0, "tick": 1.0})
     rng = np.random.default_rng([s.seed, 0])
     market = Market(pilot, plant(s, variance), variance, book)
     if s.price == "book":
         still = s.model_copy(update={"base_ratio": None, "trace_ratio": (0, 0, 0), "linear_ratio": (0, 0, 0)})
         market = replace(market, model=plant(still, variance))
-        market = _tuned(_tuned(market, 1, rng), 4, rng)
+        # An error of 1% in the predictor's sum is one of 2% in the trend's strength: so a pilot of about 20 days.
+        runs = max(4, min(20, round(PILOT_DAYS * s.duration / pilot.duration)))
+        market = _tuned(_tuned(market, 1, rng), runs, rng)
     else:
         market = replace(market, floored=market._run(pilot.duration, rng)[0].floored)
     return replace(market, settings=s)

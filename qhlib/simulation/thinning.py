@@ -161,7 +161,7 @@ def _advance(
 ) -> float:
     """Let `step` seconds pass, set the intensities, and return a bound on their sum until the next jump."""
     for m in range(len(decays)):
-        factors[m] = np.exp(-min(decays[m] * step, 100.0))
+        factors[m] = _fade(decays[m] * step)
     bound = 0.0
     for i in range(6):
         level = level_size = trend = trend_size = 0.0
@@ -174,6 +174,18 @@ def _advance(
         largest_trend = (trend_size + abs(trend)) / 2
         bound += max(base[i], 0.0) + (level_size + level) / 2 + max(strength[i], 0.0) * largest_trend**2
     return bound
+
+
+@compiled(fastmath=True)
+def _fade(x: float) -> float:
+    """exp(-x) to within 1e-13, in arithmetic that the processor can do for several x at once."""
+    y = -min(x, 64.0) / 256
+    value = 1.0
+    for k in range(7, 0, -1):
+        value = 1 + value * y * (1 / k)
+    for _ in range(8):
+        value *= value
+    return value
 
 
 @compiled(inline="always")

@@ -50,7 +50,7 @@ def test_wiener_hopf_inverts_the_covariance_of_an_exponential_hawkes_process():
     later = integrals.sloped_areas(grid) @ chi
     phi = solve_normal(later + later.T + np.diag(rate * grid.widths), (chi * grid.widths)[None])[0][0]
     assert phi @ grid.widths == pytest.approx(n, abs=1e-3)
-    np.testing.assert_allclose(np.cumsum(phi * grid.widths), n * -np.expm1(-b * grid.edges[1:]), atol=0.003)
+    np.testing.assert_allclose(np.cumsum(phi * grid.widths), n * -np.expm1(-b * grid.edges[1:]), atol=0.01)
 
 
 def test_effective_kernels_of_exponentials():

@@ -35,8 +35,10 @@ def test_radius_of_a_linear_hawkes_market(method):
 def test_joint_recovers_radius_and_ratios(name):
     found, true = fit(name, "joint").summary(), truth(name).summary()
     assert_recovered(number(found, "spectral_radius"), 0.75, 0.025)
+    pinned = [kind for kind, clear in fit(name, "joint").pinned().items() if clear]
+    assert pinned
     for quantity in ("base_ratio", "trace_ratio", "effective_trace_ratio", "trend_ratio"):
-        for kind in KINDS:
+        for kind in pinned if quantity == "trend_ratio" else KINDS:  # elsewhere its interval is wide on purpose
             assert_recovered(number(found, quantity, kind), number(true, quantity, kind).value, 0.06)
     flux = number(true, "quadratic_flux").value
     assert_recovered(number(found, "quadratic_flux"), flux, abs(flux) / 2)

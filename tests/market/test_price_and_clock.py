@@ -58,6 +58,12 @@ def test_one_days_profile_is_smoothed_so_that_a_burst_stays_in_the_data():
     assert intraday_profile([burst], 100).used.max() < 1.6
 
 
+def test_a_spike_that_every_day_has_stays_in_the_profile():
+    rng, pattern = np.random.default_rng(0), np.where(np.arange(80) == 40, 4.0, 1.0)
+    days = [np.array([rng.poisson(3000 * pattern), [300.0] * 80]) for _ in range(3)]
+    assert intraday_profile(days, 1000).used[40] == pytest.approx(4 / pattern.mean(), rel=0.03)  # ±0.5% of noise
+
+
 def test_smoothing_keeps_a_slope_up_to_the_close_and_bridges_a_halt():
     ramp, seconds = np.linspace(0.5, 1.5, 60), np.where(np.arange(60) // 5 == 6, 0, 300.0)
     used = intraday_profile([np.array([ramp * seconds, seconds])], 100).used

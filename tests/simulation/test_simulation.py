@@ -12,7 +12,7 @@ from qhlib.simulation.model import spectral_radius
 from qhlib.simulation.outside import outside_price
 from qhlib.simulation.planting import plant
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.simulation.thinning import simulate
+from qhlib.simulation.thinning import _fade, simulate
 from qhlib.study.instruments import load_instrument
 from qhlib.study.template import template_root
 from tests.markets import days, market
@@ -58,6 +58,11 @@ def test_thinning_follows_the_intensity_even_where_kernels_are_negative():
     assert stats.kstest(rescaled_gaps(model, day, 0, 700), "expon").pvalue > 1e-3
     deaf = dataclasses.replace(model, linear=0 * model.linear)
     assert stats.kstest(rescaled_gaps(deaf, day, 0, 700), "expon").pvalue < 1e-3
+
+
+def test_the_quick_exponential():
+    x = np.append(0, np.geomspace(1e-9, 1e6, 500))
+    np.testing.assert_allclose([_fade(value) for value in x], np.exp(-x), rtol=0, atol=1e-13)
 
 
 def test_events_move_the_queues_as_a_plain_book_would():
