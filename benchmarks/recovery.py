@@ -1,4 +1,4 @@
-"""Do planted kernels come back? Sixty million-event days of each of five markets: `python -m benchmarks.recovery`."""
+"""Do planted kernels come back? Sixty million-event days of each of six markets: `python -m benchmarks.recovery`."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,6 +13,7 @@ from qhlib.simulation.book import build_market
 
 MARKETS = {
     "Feedback, outside price": {"price": "outside"},
+    "Feedback, outside price without clustering": {"price": "outside", "clustering": 0},
     "Feedback, price made by the book": {},
     "No feedback, outside price": {"price": "outside", **NO_FEEDBACK},
     "No feedback, price made by the book": NO_FEEDBACK,

@@ -89,8 +89,7 @@ def main() -> None:
     header = [
         "Market",
         "Our radius",
-        "tick's curves",
-        "tick's own sum",
+        "tick's",
         "Median gap in a norm",
         "Largest",
         "Our median ±",
