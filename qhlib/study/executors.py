@@ -1,8 +1,11 @@
 """Where per-day work runs: in this process, in local workers, or on a dask cluster. The numbers are the same."""
 
+import ctypes
 import functools
+import gc
 import operator
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -109,3 +112,10 @@ def available_cores() -> int:
 def _call_here(call: Callable[[], R]) -> R:
     with one_thread():
         return call()
+
+
+def release_memory() -> None:
+    """Hand back to the system what this process has freed, which glibc would otherwise keep from other processes."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -14,7 +14,7 @@ from qhlib.atomic import write_text
 from qhlib.errors import InputError
 from qhlib.report.page import Executed, report_page
 from qhlib.study.cache import code_digest, content_digest, digest
-from qhlib.study.executors import Executor
+from qhlib.study.executors import Executor, release_memory
 from qhlib.study.manifest import DRAWING_LIBRARIES, Manifest
 from qhlib.study.notebooks import ACROSS, PATTERN, Notebook
 from qhlib.study.stamps import SUFFIX, Stamp, withdraw
@@ -66,8 +66,10 @@ def _bring_up_to_date(root: Path, tasks: list[Task], folders: list[str], jobs: i
     for path in [path for folder in folders for path in (root / "runs" / folder).glob(f"*{SUFFIX}")]:
         if path not in stamps:  # outdated, or its notebook is gone
             withdraw(root, path)
-    stale = sorted((task for task in tasks if task.path() not in stamps), key=lambda task: bool(task.run_keys))
+    # Run by run, so that the one notebook that loads a whole day does not meet itself in memory.
+    stale = sorted((t for t in tasks if t.path() not in stamps), key=lambda t: (bool(t.run_keys), t.folder))
     print(f"Notebooks: {len(stale)} to run, {len(stamps)} up to date", flush=True)
+    release_memory()
     with Executor(jobs) as executor:  # those that simulate for themselves are the longest, and go first
         for stamp, task in zip(executor.map(perform, stale, "Notebooks", ahead=len(stale)), stale, strict=True):
             stamps[task.path()] = stamp
