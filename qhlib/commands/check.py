@@ -42,7 +42,7 @@ def check(name: str, start: dt.date | None, end: dt.date | None, jobs: int | Non
         inspections = list(executor.map(partial(checking.inspect_day, cache=cache), days, f"{name}: checking"))
         unassigned = {} if start or end else unassigned_rows(root, instrument, cache, executor)
 
-    click.secho(instrument.title + " (simulated)" * instrument.simulated, bold=True)
+    click.secho(instrument.label, bold=True)
     click.echo("\nWhat became of each row" + " of these days" * bool(start or end))
     for outcome, rows, share in checking.audit_table(inspections, unassigned).itertuples(index=False):
         click.echo(f"  {outcome:46}{rows:>14,}{share:>9.1%}")

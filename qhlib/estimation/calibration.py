@@ -1,11 +1,11 @@
 """From Days to a Fit."""
 
-import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
+from qhlib.cores import available_cores
 from qhlib.errors import InputError
 from qhlib.estimation import methods
 from qhlib.estimation.fit import Fit
@@ -32,6 +32,6 @@ def calibrate(days: Iterable[Day], method: str = "paper", cutoff: float | None =
     grids = choose_grids([timing(day.event_times, day.price_times) for day in days], cutoff)
     counts = blocks_per_day(durations, cutoff)
     work = [(day, block, count) for day, count in zip(days, counts, strict=True) for block in range(count)]
-    with threadpool_limits(1), ThreadPoolExecutor(jobs or os.cpu_count()) as threads:
+    with threadpool_limits(1), ThreadPoolExecutor(jobs or available_cores()) as threads:
         blocks = threads.map(lambda item: measure(item[0], grids, method == "joint", *item[1:]), work)
         return Fit(grouped(blocks, len(work)), grids, method)

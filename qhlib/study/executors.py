@@ -4,7 +4,6 @@ import ctypes
 import functools
 import gc
 import operator
-import os
 import sys
 import threading
 from collections import deque
@@ -15,6 +14,7 @@ from typing import Any, Self, TypeVar
 
 from tqdm import tqdm
 
+from qhlib.cores import available_cores
 from qhlib.errors import InputError
 from qhlib.study.pools import ClusterPool, LocalPool, one_thread
 from qhlib.study.progress import progress
@@ -102,11 +102,6 @@ class Executor:
         finally:
             for future in pending:
                 future.cancel()
-
-
-def available_cores() -> int:
-    """The cores this process may run on, which under a batch system are fewer than the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _call_here(call: Callable[[], R]) -> R:

@@ -41,6 +41,11 @@ class Instrument(Settings):
         return self
 
     @property
+    def label(self) -> str:
+        """What figures, tables and messages call it."""
+        return (self.title or self.name) + " (simulated)" * self.simulated
+
+    @property
     def simulated(self) -> bool:
         return self.simulation is not None
 

@@ -49,8 +49,7 @@ class Run:
         if start and end and start > end:
             raise InputError(f"the start, {start}, is after the end, {end}")
         self.root, self.instrument = root, load_instrument(root, name)
-        self.simulated = self.instrument.simulated
-        self.label = (self.instrument.title or name) + " (simulated)" * self.simulated
+        self.simulated, self.label = self.instrument.simulated, self.instrument.label
         self._cache, self._executor = Cache(root), executor
         with self._workers() as workers:
             self._days = days_of(root, self.instrument, start, end, self._cache, workers)
