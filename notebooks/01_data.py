@@ -31,7 +31,7 @@ run
 # %%
 audit = run.audit()
 shown = audit.assign(rows=audit.rows.map("{:,}".format), share=audit.share.map("{:.2%}".format))
-out.table(audit, "audit", "What became of every row of the source.", shown)
+out.table(audit, "audit", "What became of every row of the source" + " on these days" * bool(start or end) + ".", shown)
 out.table(run.quality(), "audit_quality", "Length, ties, clock resolution, crossed time and depth of the data.")
 
 # %% [markdown]

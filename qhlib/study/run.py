@@ -54,7 +54,8 @@ class Run:
         with self._workers() as workers:
             self._days = days_of(root, self.instrument, start, end, self._cache, workers)
         self.dates = [day.date for day in self._days]
-        self.name = f"{name}_{start or self.dates[0]}_{end or self.dates[-1]}" if start or end else name
+        self._dated = bool(start or end)
+        self.name = f"{name}_{start or self.dates[0]}_{end or self.dates[-1]}" if self._dated else name
         self.key = digest([day.key for day in self._days], self.instrument.analysis, self.label, numerical_code())
 
     def __repr__(self) -> str:
@@ -103,9 +104,9 @@ class Run:
         return pd.DataFrame({"lag": np.arange(1, SHOWN_LAGS + 1), **columns})
 
     def audit(self) -> pd.DataFrame:
-        """What became of every row of the source."""
+        """What became of every row of the source or, if the run has dates, of every row of its days."""
         with self._workers() as workers:
-            left_out = {} if self.simulated else unassigned_rows(self.root, self.instrument, self._cache, workers)
+            left_out = {} if self._dated else unassigned_rows(self.root, self.instrument, self._cache, workers)
         return checking.audit_table(self._inspections, left_out)
 
     def quality(self) -> pd.DataFrame:

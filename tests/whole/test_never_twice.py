@@ -11,6 +11,7 @@ import pytest
 
 import qhlib
 from qhlib.study.cache import Cache
+from qhlib.study.executors import Executor
 from tests.whole.support import call, contents
 
 CALIBRATE = ("calibrate", "mine", "--jobs", "1")
@@ -109,3 +110,11 @@ def test_a_damaged_cache_is_rebuilt_to_the_same_numbers(study, calibrated, compu
     call(study, *CALIBRATE)
     assert computed["contents"] == computed["moments"] == 3
     assert contents(study, "tables") == contents(calibrated, "tables")
+
+
+def test_a_dated_run_audits_its_own_days_alone(study, monkeypatch):
+    monkeypatch.setattr("qhlib.study.run.unassigned_rows", lambda *_: {"of another date": 7})
+    with Executor(1) as executor:
+        whole, dated = (qhlib.open_run("mine", start, root=study, executor=executor) for start in (None, "2025-03-11"))
+        assert "of another date" in set(whole.audit().outcome)
+        assert "of another date" not in set(dated.audit().outcome)
