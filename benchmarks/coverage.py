@@ -9,12 +9,12 @@ import pandas as pd
 
 import qhlib
 from benchmarks.common import show
-from qhlib.estimation.covariances import Covariances
+from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.planted import planted
 from qhlib.resampling import total
 from qhlib.simulation.book import Market, build_market
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.study.executors import Executor
+from qhlib.study.workers.executors import Executor
 
 CUTOFF = 100.0
 DESIGNS = {

@@ -16,9 +16,9 @@ import pyarrow.csv
 
 from benchmarks.common import seconds, show
 from qhlib.feeds.days import read_tapes
-from qhlib.feeds.files import find_files
-from qhlib.feeds.formats import sources_of
 from qhlib.feeds.settings import Feed
+from qhlib.feeds.tables.files import find_files
+from qhlib.feeds.vendors.formats import sources_of
 from qhlib.market.tape import Tape
 
 DATE = dt.date(2025, 3, 10)

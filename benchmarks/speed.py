@@ -9,8 +9,8 @@ from tick.hawkes import HawkesConditionalLaw
 
 import qhlib
 from benchmarks.common import NO_FEEDBACK, eurostoxx, seconds, show
-from qhlib.estimation.grids import Grid, to_nanoseconds
-from qhlib.estimation.pairs import count_pairs
+from qhlib.estimation.moments.grids import Grid, to_nanoseconds
+from qhlib.estimation.moments.pairs import count_pairs
 from qhlib.simulation.book import build_market
 from qhlib.simulation.model import spectral_radius
 

@@ -13,10 +13,11 @@ end = ""
 
 # %%
 import qhlib
-from qhlib.report import data_figures, prose
+from qhlib.report import prose
 from qhlib.report.estimates import Numbers
+from qhlib.report.figures import data as data_figures
 from qhlib.report.published import quote
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 run = qhlib.open_run(instrument, start, end)
 out = Outputs(run)

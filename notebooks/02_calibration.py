@@ -18,10 +18,13 @@ method = "paper"  # or "joint"
 # %%
 import qhlib
 from qhlib.market.tape import KINDS
-from qhlib.report import data_figures, evidence, feedback_figures, hawkes_figures, prose
+from qhlib.report import evidence, prose
 from qhlib.report.estimates import Numbers
+from qhlib.report.figures import data as data_figures
+from qhlib.report.figures import feedback as feedback_figures
+from qhlib.report.figures import hawkes as hawkes_figures
 from qhlib.report.published import quote
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 run = qhlib.open_run(instrument, start, end)
 out, contract = Outputs(run), run.instrument.published

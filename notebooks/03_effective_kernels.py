@@ -21,10 +21,11 @@ method = "paper"  # or "joint"
 # %%
 import qhlib
 from qhlib.market.tape import KINDS
-from qhlib.report import evidence, feedback_figures, prose, tables
+from qhlib.report import evidence, prose, tables
 from qhlib.report.estimates import Numbers, combine, difference
+from qhlib.report.figures import feedback as feedback_figures
 from qhlib.report.published import quote
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 run = qhlib.open_run(instrument, start, end)
 out = Outputs(run)

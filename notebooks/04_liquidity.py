@@ -12,10 +12,11 @@ method = "paper"  # or "joint"
 
 # %%
 import qhlib
-from qhlib.report import liquidity_figures, prose, tables
+from qhlib.report import prose, tables
 from qhlib.report.estimates import Numbers
+from qhlib.report.figures import liquidity as liquidity_figures
 from qhlib.report.published import quote
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 run = qhlib.open_run(instrument, start, end)
 out = Outputs(run)

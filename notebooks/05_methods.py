@@ -17,9 +17,11 @@ end = ""
 # %%
 import qhlib
 from qhlib.market.tape import KINDS
-from qhlib.report import check_figures, evidence, prose, style, tables
+from qhlib.report import evidence, prose, tables
 from qhlib.report.estimates import Numbers, difference
-from qhlib.study.outputs import Outputs
+from qhlib.report.figures import checks as check_figures
+from qhlib.report.figures import style
+from qhlib.study.notebooks.outputs import Outputs
 
 run = qhlib.open_run(instrument, start, end)
 out = Outputs(run)

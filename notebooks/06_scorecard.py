@@ -24,7 +24,7 @@ import qhlib
 from qhlib.report import prose, scorecard
 from qhlib.report.estimates import Numbers
 from qhlib.report.published import CONTRACTS
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 run = qhlib.open_run(instrument, start, end)
 out, contract = Outputs(run), run.instrument.published

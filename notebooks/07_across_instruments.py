@@ -13,9 +13,10 @@ method = "paper"  # or "joint"
 
 # %%
 import qhlib
-from qhlib.report import liquidity_figures, prose, tables
+from qhlib.report import prose, tables
 from qhlib.report.estimates import Numbers
-from qhlib.study.outputs import Outputs
+from qhlib.report.figures import liquidity as liquidity_figures
+from qhlib.study.notebooks.outputs import Outputs
 
 runs = [qhlib.open_run(name, start, end) for name in instruments]
 out = Outputs.across(runs)

@@ -12,11 +12,12 @@ seed = 0
 # %%
 import qhlib
 from qhlib.estimation.planted import planted
-from qhlib.report import check_figures, prose, tables
+from qhlib.report import prose, tables
 from qhlib.report.estimates import Numbers
+from qhlib.report.figures import checks as check_figures
 from qhlib.simulation.book import build_market
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 out = Outputs.across([], simulated=True)
 small = {"days": days, "seed": seed, "duration": 5000, "memory": 100, "rate": (1.0, 1.0, 0.25)}

@@ -4,18 +4,23 @@ The names listed here are the public interface. They load on first use, so that 
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from qhlib._released import OldPaths
 
 if TYPE_CHECKING:
     from qhlib.errors import InputError
     from qhlib.estimation.calibration import calibrate
     from qhlib.estimation.fit import Fit
-    from qhlib.feeds.table import from_frame, to_frame
+    from qhlib.feeds.dataframes import from_frame, to_frame
     from qhlib.market.day import Day
     from qhlib.market.tape import EVENTS
     from qhlib.study.run import open_run
 
 __all__ = ["EVENTS", "Day", "Fit", "InputError", "calibrate", "from_frame", "open_run", "to_frame"]
+
+sys.meta_path.append(OldPaths())
 
 _HOMES = {
     "EVENTS": "market.tape",
@@ -23,9 +28,9 @@ _HOMES = {
     "Fit": "estimation.fit",
     "InputError": "errors",
     "calibrate": "estimation.calibration",
-    "from_frame": "feeds.table",
+    "from_frame": "feeds.dataframes",
     "open_run": "study.run",
-    "to_frame": "feeds.table",
+    "to_frame": "feeds.dataframes",
 }
 
 

@@ -13,9 +13,9 @@ import pytest
 
 from qhlib.cli import main
 from qhlib.feeds.settings import Feed
+from qhlib.market.analysis import Analysis
 from qhlib.simulation.settings import SimulationSettings
 from qhlib.study.instruments import load_instrument
-from qhlib.study.options import Analysis
 from tests.whole.support import TOY, call, write_toy
 
 ROOT = Path(__file__).resolve().parent.parent

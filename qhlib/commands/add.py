@@ -28,9 +28,9 @@ from qhlib.errors import InputError
 def add(name: str, columns: tuple[str, ...], force: bool, jobs: int | None, **settings: Any) -> None:
     """Read files, folders or globs of market data, and write data/instruments/NAME.toml."""
     from qhlib.study.adding import add_instrument
-    from qhlib.study.cache import Cache
-    from qhlib.study.executors import Executor
     from qhlib.study.template import find_root
+    from qhlib.study.workers.cache import Cache
+    from qhlib.study.workers.executors import Executor
 
     if malformed := [pair for pair in columns if "=" not in pair]:
         raise InputError(f"--column {malformed[0]!r}: write OURS=THEIRS, as in --column time=stamp.")

@@ -28,9 +28,9 @@ def calibrate(name: str, start: dt.date | None, end: dt.date | None, jobs: int |
 
     Writes tables/RUN/summary.csv, and under runs/RUN/ both fits and the manifest.
     """
-    from qhlib.study.executors import Executor
     from qhlib.study.results import figures_are_older, results
     from qhlib.study.run import open_run
+    from qhlib.study.workers.executors import Executor
 
     with Executor(jobs, scheduler) as executor:
         run = open_run(name, start, end, executor=executor)
@@ -44,7 +44,7 @@ def show_results(root: Path, manifest: "Manifest") -> None:
     """Print a run's headline numbers and its warnings."""
     import pandas as pd
 
-    from qhlib.report.headline import headline
+    from qhlib.report.pages.headline import headline
     from qhlib.study.results import summary_path
 
     path = summary_path(root, manifest.run)

@@ -28,12 +28,12 @@ def day_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def check(name: str, start: dt.date | None, end: dt.date | None, jobs: int | None) -> None:
     """Say what was read, what was left out and why, and whether it is enough."""
     from qhlib.study import checking
-    from qhlib.study.cache import Cache
-    from qhlib.study.executors import Executor
     from qhlib.study.instruments import load_instrument
     from qhlib.study.recorded import unassigned_rows
     from qhlib.study.sources import days_of
     from qhlib.study.template import find_root
+    from qhlib.study.workers.cache import Cache
+    from qhlib.study.workers.executors import Executor
 
     root = find_root()
     instrument, cache = load_instrument(root, name), Cache(root)

@@ -16,13 +16,13 @@ from qhlib.errors import InputError
 @click.option("--force", is_flag=True, help="Replace OUT if it exists.")
 def export(name: str, out: Path, start: dt.date | None, end: dt.date | None, jobs: int | None, force: bool) -> None:
     """Write an instrument's events and book as an event table: .csv, .csv.gz, .csv.zst or .parquet."""
-    from qhlib.feeds.table import write_table
-    from qhlib.study.cache import Cache
-    from qhlib.study.executors import Executor
+    from qhlib.feeds.dataframes import write_table
     from qhlib.study.instruments import load_instrument
     from qhlib.study.recorded import files_of
     from qhlib.study.sources import days_of
     from qhlib.study.template import find_root
+    from qhlib.study.workers.cache import Cache
+    from qhlib.study.workers.executors import Executor
 
     root = find_root()
     instrument = load_instrument(root, name)

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from qhlib.atomic import replacing
-from qhlib.study.notebooks import PATTERN, read_script
+from qhlib.study.notebooks.scripts import PATTERN, read_script
 from qhlib.study.template import PACKAGE, ensure_notebooks, find_root
 
 

@@ -30,11 +30,11 @@ def paper(
 
     Without a NAME, for every instrument of the study. Only what has changed is computed again.
     """
-    from qhlib.study.executors import Executor
-    from qhlib.study.notebooks import find_notebooks
-    from qhlib.study.paper import make_paper
+    from qhlib.study.notebooks.paper import make_paper
+    from qhlib.study.notebooks.scripts import find_notebooks
     from qhlib.study.results import open_runs, results_of_each
     from qhlib.study.template import find_root
+    from qhlib.study.workers.executors import Executor
 
     root = find_root()
     manifests = []

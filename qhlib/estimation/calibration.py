@@ -9,8 +9,8 @@ from qhlib.cores import available_cores
 from qhlib.errors import InputError
 from qhlib.estimation import methods
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.grids import choose_grids, default_cutoff, timing
-from qhlib.estimation.moments import measure
+from qhlib.estimation.moments.grids import choose_grids, default_cutoff, timing
+from qhlib.estimation.moments.sums import measure
 from qhlib.market.day import Day
 from qhlib.resampling import blocks_per_day, grouped
 
@@ -29,7 +29,7 @@ def calibrate(days: Iterable[Day], method: str = "paper", cutoff: float | None =
         raise InputError(f"jobs must be at least 1, not {jobs}")
     durations = [day.duration for day in days]
     cutoff = default_cutoff(durations) if cutoff is None else cutoff
-    grids = choose_grids([timing(day.event_times, day.price_times) for day in days], cutoff)
+    grids = choose_grids([timing(day) for day in days], cutoff)
     counts = blocks_per_day(durations, cutoff)
     work = [(day, block, count) for day, count in zip(days, counts, strict=True) for block in range(count)]
     with threadpool_limits(1), ThreadPoolExecutor(jobs or available_cores()) as threads:

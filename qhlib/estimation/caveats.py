@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from qhlib.estimation.moments import Moments
+from qhlib.estimation.moments.sums import Moments
 from qhlib.estimation.solution import Solution
 from qhlib.market.tape import EVENTS
 from qhlib.resampling import ENOUGH_BLOCKS

@@ -11,12 +11,12 @@ import pandas as pd
 
 from qhlib.errors import InputError
 from qhlib.estimation import caveats, goodness, methods, smoothing, storage
-from qhlib.estimation.covariances import Covariances
 from qhlib.estimation.exponentials import as_model
 from qhlib.estimation.frames import curve_frame, headline, summary_frame
-from qhlib.estimation.grids import Grids
 from qhlib.estimation.kernels import Kernels, terms_frame
-from qhlib.estimation.moments import Moments
+from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.grids import Grids
+from qhlib.estimation.moments.sums import Moments
 from qhlib.estimation.quantities import Number, mirror_parts, plain_numbers, pool
 from qhlib.estimation.solution import Solution
 from qhlib.market.day import Day
@@ -34,9 +34,18 @@ class Fit:
     bid averaged with the mirror image of the ask. Intervals are computed when first asked for.
     """
 
-    def __init__(self, blocks: Sequence[Moments], grids: Grids, method: str, label: str = "", smooth: bool = False):
+    def __init__(
+        self,
+        blocks: Sequence[Moments],
+        grids: Grids,
+        method: str,
+        label: str = "",
+        smooth: bool = False,
+        baseline: str | float = "auto",
+    ):
         methods.check(method)
         self.method, self.label, self.cutoff = method, label, grids.cutoff
+        self.baseline = baseline
         self._blocks, self.grids, self._smooth = list(blocks), grids, smooth
         self.measured = Covariances(total(blocks), grids)
         if not self.measured.moments.responses[:6, -1].any():
@@ -71,7 +80,7 @@ class Fit:
 
     def smoothed(self) -> "Fit":
         """The same data with the paper's optional smoothing fits."""
-        return Fit(self._blocks, self.grids, self.method, self.label, smooth=True)
+        return Fit(self._blocks, self.grids, self.method, self.label, smooth=True, baseline=self.baseline)
 
     def residuals(self, day: Day, events: int = 50_000) -> pd.DataFrame:
         """The fitted intensity integrated between events of one type: unit exponentials, if the model is right."""

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qhlib.estimation import features
-from qhlib.estimation.covariances import Covariances
-from qhlib.estimation.grids import Grids, to_nanoseconds
 from qhlib.estimation.linear import solve_normal
 from qhlib.estimation.methods import normal_equations
-from qhlib.estimation.moments import Moments
+from qhlib.estimation.moments import features
+from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.grids import Grids, to_nanoseconds
+from qhlib.estimation.moments.sums import Moments
 from qhlib.estimation.quantities import Number
 from qhlib.estimation.solution import Solution
 from qhlib.market.day import Day

@@ -9,10 +9,10 @@ import pandas as pd
 
 from qhlib.errors import InputError
 from qhlib.estimation.frames import curve_frame, summary_frame
-from qhlib.estimation.grids import Grid
+from qhlib.estimation.moments.grids import Grid
+from qhlib.estimation.moments.terms import Terms
 from qhlib.estimation.quantities import kernel_numbers
 from qhlib.estimation.solution import Solution
-from qhlib.estimation.terms import Terms
 from qhlib.estimation.zumbach import signal_to_noise
 from qhlib.market.tape import EVENTS, KINDS
 from qhlib.resampling import deviations

@@ -3,10 +3,10 @@
 import numpy as np
 
 from qhlib.errors import InputError
-from qhlib.estimation.covariances import Covariances
 from qhlib.estimation.linear import solve_normal
+from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.terms import Terms
 from qhlib.estimation.solution import Solution, with_offspring, without_offspring
-from qhlib.estimation.terms import Terms
 
 METHODS = ("paper", "joint")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from qhlib.estimation.covariances import Covariances
 from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.terms import Terms
 from qhlib.estimation.quantities import pool
 from qhlib.estimation.solution import Solution, with_offspring
-from qhlib.estimation.terms import Terms
 from qhlib.simulation.book import Market
 from qhlib.simulation.model import bin_averages
 

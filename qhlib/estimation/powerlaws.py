@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
-from qhlib.estimation.grids import Grid, Grids
+from qhlib.estimation.moments.grids import Grid, Grids
 
 
 class ShiftedPowerLaw(NamedTuple):

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhlib.estimation.covariances import Covariances
+from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.powerlaws import decay_exponent, fit_shifted_power_law, hawkes_range, price_range
 from qhlib.estimation.solution import Solution
 from qhlib.estimation.zumbach import explained_by_rank
-from qhlib.liquidity.flux import net_flux
 from qhlib.market.tape import EVENTS, KINDS
 from qhlib.simulation.model import spectral_radius
 
@@ -30,6 +29,12 @@ class Number(NamedTuple):
 def pool(values: np.ndarray) -> np.ndarray:
     """Sums over bid and ask, for C, LO and MO."""
     return values[:3] + values[:2:-1]
+
+
+def net_flux(volumes: np.ndarray) -> float:
+    """Eq. 13: J = LO - C - MO, from the volumes that feedback brings about of C, LO and MO. Negative means a drain."""
+    cancelled, placed, traded = volumes
+    return float(placed - cancelled - traded)
 
 
 def plain_numbers(cov: Covariances) -> Iterator[Number]:

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qhlib.estimation import integrals
-from qhlib.estimation.grids import Grids
-from qhlib.estimation.terms import Terms, symmetric, triangle
+from qhlib.estimation.moments import integrals
+from qhlib.estimation.moments.grids import Grids
+from qhlib.estimation.moments.terms import Terms, symmetric, triangle
 from qhlib.estimation.zumbach import Zumbach, factorise
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from qhlib.atomic import replacing
 from qhlib.errors import InputError
-from qhlib.estimation.grids import Grid, Grids
-from qhlib.estimation.moments import Moments
+from qhlib.estimation.moments.grids import Grid, Grids
+from qhlib.estimation.moments.sums import Moments
 
 FORMAT = "qhlib fit"
 VERSION = 1

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qhlib.estimation.grids import Grid
-from qhlib.estimation.terms import Terms
+from qhlib.estimation.moments.grids import Grid
+from qhlib.estimation.moments.terms import Terms
 
 SWEEPS = 200
 

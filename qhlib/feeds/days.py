@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow as pa
 
 from qhlib.errors import InputError
-from qhlib.feeds.contracts import product_of
-from qhlib.feeds.flow import RecordedTape, to_tape
-from qhlib.feeds.formats import FORMATS, Source
-from qhlib.feeds.hours import Hours
-from qhlib.feeds.parts import Part, Skipped, split
-from qhlib.feeds.rows import REASONS, Chunk, Fate
+from qhlib.feeds.book.flow import RecordedTape, to_tape
+from qhlib.feeds.calendar.contracts import product_of
+from qhlib.feeds.calendar.hours import Hours
+from qhlib.feeds.calendar.splitting import Part, Skipped, split
+from qhlib.feeds.records import REASONS, Chunk, Fate
 from qhlib.feeds.settings import Feed
-from qhlib.feeds.timestamps import SECOND
+from qhlib.feeds.tables.timestamps import SECOND
+from qhlib.feeds.vendors.formats import FORMATS, FileSet
 
 _LONGEST_CARRY = 3600 * SECOND  # between two files; after a longer hole, the book of the first is not trusted
 
@@ -26,7 +26,7 @@ _LONGEST_CARRY = 3600 * SECOND  # between two files; after a longer hole, the bo
 class Piece:
     """A part, where it comes from, and the key under which its rows are kept."""
 
-    source: Source
+    source: FileSet
     part: Part
     key: str
 
@@ -35,7 +35,7 @@ Load = Callable[[Piece], pa.Table]
 
 
 @dataclass(frozen=True)
-class Plan:
+class Assembly:
     """The pieces that make a day, in order of time."""
 
     date: dt.date
@@ -44,13 +44,13 @@ class Plan:
     notes: tuple[str, ...] = ()
 
 
-def plan_days(pieces: Sequence[Piece], feed: Feed) -> tuple[list[Plan], Counter[str]]:
+def plan_days(pieces: Sequence[Piece], feed: Feed) -> tuple[list[Assembly], Counter[str]]:
     """A plan for each day, and the rows that are in none, by reason."""
     _refuse_several_products(pieces, feed)
     days: dict[dt.date, dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
     for piece in sorted(pieces, key=lambda piece: (piece.part.first, piece.part.last)):
         days[piece.part.date][piece.part.symbol].append(piece)
-    plans: list[Plan] = []
+    plans: list[Assembly] = []
     left_out: Counter[str] = Counter()
     history: dict[str, list[tuple[Piece, ...]]] = defaultdict(list)
     previous = None
@@ -65,7 +65,7 @@ def plan_days(pieces: Sequence[Piece], feed: Feed) -> tuple[list[Plan], Counter[
                 left_out[reason] += sum(piece.part.rows for piece in own)
             else:
                 notes = (f"Roll on {date}: from {previous} to {name}.",) if previous and previous != name else ()
-                plans.append(Plan(date, tuple(own), _since_reset(history[name], own, feed), notes))
+                plans.append(Assembly(date, tuple(own), _since_reset(history[name], own, feed), notes))
                 previous = name
             history[name].append(tuple(own))
     return plans, left_out
@@ -142,7 +142,7 @@ def carry(pieces: Sequence[Piece], load: Load, carried: pa.Table | None) -> pa.T
     return resting(*_tables(pieces, load, carried))
 
 
-def build(plan: Plan, feed: Feed, load: Load, carried: pa.Table | None) -> RecordedTape:
+def build(plan: Assembly, feed: Feed, load: Load, carried: pa.Table | None) -> RecordedTape:
     rows, *trades = _tables(plan.pieces, load, carried)
     flow = FORMATS[plan.pieces[0].source.format].flow(rows, feed, *trades)
     if carried is not None:  # these rows were counted on their own day
@@ -150,7 +150,7 @@ def build(plan: Plan, feed: Feed, load: Load, carried: pa.Table | None) -> Recor
     return to_tape(replace(flow, notes=flow.notes + plan.notes), plan.date, feed)
 
 
-def read_tapes(streams: Iterable[tuple[Source, Iterable[Chunk]]], feed: Feed) -> list[RecordedTape]:
+def read_tapes(streams: Iterable[tuple[FileSet, Iterable[Chunk]]], feed: Feed) -> list[RecordedTape]:
     """Every day with a valid book, all in memory and with no cache."""
     pieces: list[Piece] = []
     tables = {}

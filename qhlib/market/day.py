@@ -1,13 +1,20 @@
 """What the estimator needs of one day."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qhlib.errors import InputError
 
 LONGEST = 1e9  # seconds; the estimator counts time in int64 nanoseconds
+
+
+class Ties(NamedTuple):
+    """What the clock of a Day was like before `untied` spread its events."""
+
+    tick: float  # seconds
+    events: int  # that shared the time of the one before
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +32,7 @@ class Day:
     price_times: np.ndarray
     price_changes: np.ndarray
     event_sizes: np.ndarray | None = None
+    ties: Ties | None = None  # set by the library
 
     def __post_init__(self) -> None:
         if not isinstance(self.duration, int | float | np.number) or not 0 < self.duration <= LONGEST:

@@ -13,15 +13,15 @@ import tomlkit
 
 from qhlib.atomic import write_text
 from qhlib.errors import InputError
-from qhlib.feeds import lobster
-from qhlib.feeds.coverage import Coverage, covered_hours, minutes_covered
-from qhlib.feeds.formats import LOBSTER, Source
+from qhlib.feeds.calendar.coverage import Coverage, covered_hours, minutes_covered
 from qhlib.feeds.settings import Feed, feed_from
+from qhlib.feeds.vendors import lobster
+from qhlib.feeds.vendors.formats import LOBSTER, FileSet
 from qhlib.market.tape import EVENTS
-from qhlib.study.cache import Cache
-from qhlib.study.executors import Executor
 from qhlib.study.instruments import FORMAT_VERSION, Instrument, instrument_path
-from qhlib.study.recorded import Survey, find_sources, survey
+from qhlib.study.recorded import Inventory, find_sources, survey
+from qhlib.study.workers.cache import Cache
+from qhlib.study.workers.executors import Executor
 
 _SOURCES_FOR_HOURS = 8
 _COMMENTS = {
@@ -63,7 +63,7 @@ def _portable(root: Path, pattern: str) -> str:
     return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
 
 
-def _coverage(sources: list[Source], feed: Feed, executor: Executor) -> list[Coverage]:
+def _coverage(sources: list[FileSet], feed: Feed, executor: Executor) -> list[Coverage]:
     """Of a sample of the files, or of all of them if each holds only part of a day."""
     books = [source for source in sources if not source.trades]
     sample = list(dict.fromkeys([*books[:3], *books[:: math.ceil(len(books) / _SOURCES_FOR_HOURS)], books[-1]]))
@@ -74,11 +74,11 @@ def _coverage(sources: list[Source], feed: Feed, executor: Executor) -> list[Cov
     return seen
 
 
-def _covered(source: Source, feed: Feed) -> Coverage:
+def _covered(source: FileSet, feed: Feed) -> Coverage:
     return minutes_covered(source.read(feed), feed)
 
 
-def _findings(sources: list[Source], feed: Feed, found: Survey, given: dict[str, Any]) -> list[str]:
+def _findings(sources: list[FileSet], feed: Feed, found: Inventory, given: dict[str, Any]) -> list[str]:
     days, outlines = found.days, found.outlines
     symbols = list(dict.fromkeys(piece.part.symbol for day in days for piece in day.plan.pieces if piece.part.symbol))
     rows = sum(found.unassigned.values()) + sum(sum(outline.audit.values()) for outline in outlines)
@@ -97,7 +97,7 @@ def _findings(sources: list[Source], feed: Feed, found: Survey, given: dict[str,
     return [f"{label + ':':8}{fact}" for label, fact in facts.items() if fact]
 
 
-def _doubts(feed: Feed, found: Survey, given: dict[str, Any]) -> list[str]:
+def _doubts(feed: Feed, found: Inventory, given: dict[str, Any]) -> list[str]:
     doubts = []
     if len(ticks := {outline.tick for outline in found.outlines}) > 1 and "tick" not in given:
         doubts.append(f"The days show ticks from {min(ticks):g} to {max(ticks):g}; the commonest is used. See --tick.")

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from qhlib.estimation.caveats import count_caveats
-from qhlib.estimation.grids import CUTOFFS, default_cutoff
-from qhlib.feeds.rows import REASONS, Fate
+from qhlib.estimation.moments.grids import CUTOFFS, default_cutoff
+from qhlib.feeds.records import REASONS, Fate
 from qhlib.liquidity.spread import row_durations
 from qhlib.market.day import clock_resolution
 from qhlib.market.price import micro_price_changes
 from qhlib.market.tape import EVENTS, Tape
-from qhlib.study.cache import Cache, code_digest, digest
 from qhlib.study.sources import Source
+from qhlib.study.workers.cache import Cache, code_digest, digest
 
 _DEPTH_SAMPLE = 5_000  # instants at which the deeper levels are looked at
 _LARGE_TICK = 1.5  # mean spread, in ticks, up to which the tick is large

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qhlib.estimation.moments import Moments, measure
+from qhlib.estimation.moments.sums import Moments, measure
 from qhlib.liquidity.signals import LaggedSums, lagged_sums, signals
 from qhlib.liquidity.spread import SpreadTimes, effective_spread, spread_times
+from qhlib.market.analysis import Analysis
 from qhlib.resampling import Additive
-from qhlib.study.cache import Cache, code_digest, digest
-from qhlib.study.options import Analysis
 from qhlib.study.plan import Plan, Survey, survey
 from qhlib.study.sources import Source
+from qhlib.study.workers.cache import Cache, code_digest, digest
 
 
 class Job(NamedTuple):
@@ -38,7 +38,7 @@ class Measured:
 
 def numerical_code() -> str:
     """A digest of the code that any number depends on, beyond that which makes a Tape."""
-    steps = ("checking", "plan", "daily", "findings", "spreads")
+    steps = ("checking", "plan", "daily", "findings")
     return code_digest("market", "estimation", "liquidity", "simulation", *(f"study/{step}.py" for step in steps))
 
 

@@ -11,14 +11,15 @@ from qhlib.estimation.fit import Fit
 from qhlib.estimation.frames import summary_frame
 from qhlib.estimation.methods import METHODS
 from qhlib.estimation.quantities import Number
+from qhlib.liquidity import results
 from qhlib.liquidity.signals import LaggedSums
+from qhlib.market.analysis import Analysis
 from qhlib.resampling import blocks_per_day, grouped
-from qhlib.study import daily, spreads
-from qhlib.study.cache import Cache
-from qhlib.study.executors import Executor, one_thread
-from qhlib.study.options import Analysis
+from qhlib.study import daily
 from qhlib.study.plan import Plan, Survey, make_plan
 from qhlib.study.sources import SimulatedDay, Source
+from qhlib.study.workers.cache import Cache
+from qhlib.study.workers.executors import Executor, one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,22 +46,24 @@ def find(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache, e
     moments, spread = [block.moments for block in blocks], [block.spread for block in blocks]
     variants = [(method, smooth) for smooth in (False, True) for method in METHODS]
     with one_thread():
-        fits = {variant: Fit(moments, plan.grids, variant[0], label, variant[1]) for variant in variants}
+        fits = {
+            variant: Fit(moments, plan.grids, variant[0], label, variant[1], analysis.baseline) for variant in variants
+        }
         summaries = [fits[method, False].summary() for method in METHODS]
         kernels = [_signal_kernels(fits[method, True]) for method in METHODS]
-        tail = spreads.tail_summary(spread, plan.reference_volume)
+        tail = results.tail_summary(spread, plan.reference_volume)
 
     correlated = executor.map(partial(daily.correlated, cache, plan, kernels), jobs, f"{label}: correlating days")
     sums = grouped((block for day in correlated for block in day), sum(counts))
     correlations = {}
     for k, method in enumerate(METHODS):
         own = [LaggedSums(both.spread, np.split(both.signal, len(METHODS), axis=1)[k]) for both in sums]
-        correlations[method], asymmetry = spreads.correlation_frames(own, plan.step, method, cutoff)
+        correlations[method], asymmetry = results.correlation_frames(own, plan.step, method, cutoff)
         summaries.append(asymmetry)
     summary = pd.concat([summary_frame("", [_about_the_days(days, surveys)]), *summaries, tail])
     summary = summary.drop_duplicates(["quantity", "method", "event", "cutoff"])
     summary = summary.sort_values("method", key=lambda m: m.map(("", *METHODS).index), kind="stable", ignore_index=True)
-    return Findings(surveys, plan, fits, spreads.survival_frame(spread), correlations, summary)
+    return Findings(surveys, plan, fits, results.survival_frame(spread), correlations, summary)
 
 
 def _about_the_days(days: Sequence[Source], surveys: Sequence[Survey]) -> Iterator[Number]:

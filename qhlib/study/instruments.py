@@ -8,12 +8,12 @@ from typing import Any, Literal, Self
 from pydantic import ValidationError, model_validator
 
 from qhlib.errors import InputError
-from qhlib.feeds.files import File
 from qhlib.feeds.settings import Feed, explain
-from qhlib.feeds.text import lines
+from qhlib.feeds.tables.files import File
+from qhlib.feeds.tables.text import lines
+from qhlib.market.analysis import Analysis
 from qhlib.settings import Settings
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.study.options import Analysis
 
 FORMAT_VERSION = 1
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from qhlib.atomic import write_text
-from qhlib.study.cache import NUMERICAL_LIBRARIES, code_digest
-from qhlib.study.stamps import Stamp
+from qhlib.study.notebooks.stamps import Stamp
+from qhlib.study.workers.cache import NUMERICAL_LIBRARIES, code_digest
 
 DRAWING_LIBRARIES = ("matplotlib", "seaborn")
 

@@ -1,18 +1,19 @@
 """The first look at every day, and the choices it settles for all of them: clock, predictor, grids and cut-off."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qhlib.errors import InputError
-from qhlib.estimation.grids import Grids, Timing, choose_grids, default_cutoff, timing
+from qhlib.estimation.moments.grids import Grids, Timing, choose_grids, default_cutoff, timing
 from qhlib.market import price
+from qhlib.market.analysis import Analysis
 from qhlib.market.clock import SLOWEST, Clock, Profile, activity, intraday_profile
 from qhlib.market.day import Day
 from qhlib.market.tape import Tape
+from qhlib.market.ties import untied
 from qhlib.study.checking import Inspection, inspect
-from qhlib.study.options import Analysis
 
 SHOWN_LAGS = 10  # of the price's autocorrelation
 MOST_SAMPLES = 50_000  # of the spread and the signals, in a day
@@ -29,13 +30,25 @@ class Survey:
     price_products: np.ndarray
 
 
-def survey(tape: Tape, sampling: str, order: int) -> Survey:
+def _in_clock_time(tape: Tape, sampling: str) -> Day:
     times, changes = price.micro_price_changes(tape, sampling)
+    return Day(
+        duration=tape.duration,
+        event_times=tape.event_times,
+        event_types=tape.event_types,
+        event_sizes=tape.event_sizes,
+        price_times=times,
+        price_changes=changes,
+    )
+
+
+def survey(tape: Tape, sampling: str, order: int) -> Survey:
+    day = _in_clock_time(tape, sampling)
     return Survey(
         inspection=inspect(tape),
         activity=activity(tape),
-        timing=timing(tape.event_times, times),
-        price_products=price.lagged_products(changes, order + SHOWN_LAGS),
+        timing=timing(day),
+        price_products=price.lagged_products(day.price_changes, order + SHOWN_LAGS),
     )
 
 
@@ -68,14 +81,13 @@ class Plan:
     def day(self, tape: Tape) -> Day:
         """Events and surprise price changes, in rescaled time."""
         clock = self.clock(tape)
-        times, changes = price.micro_price_changes(tape, self.analysis.price_sampling)
-        return Day(
+        day = untied(_in_clock_time(tape, self.analysis.price_sampling))
+        return replace(
+            day,
             duration=clock.duration,
-            event_times=clock.rescaled(tape.event_times),
-            event_types=tape.event_types,
-            event_sizes=tape.event_sizes,
-            price_times=clock.rescaled(times),
-            price_changes=price.surprise(changes, self.predictor),
+            event_times=clock.rescaled(day.event_times),
+            price_times=clock.rescaled(day.price_times),
+            price_changes=price.surprise(day.price_changes, self.predictor),
         )
 
 

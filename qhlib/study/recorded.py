@@ -16,23 +16,23 @@ import numpy as np
 import pyarrow as pa
 
 from qhlib.errors import InputError
-from qhlib.feeds.days import Piece, Plan, build, carry, plan_days
-from qhlib.feeds.files import File, find_files
-from qhlib.feeds.formats import Source, sources_of
-from qhlib.feeds.parts import Part, Skipped, split
+from qhlib.feeds.calendar.splitting import Part, Skipped, split
+from qhlib.feeds.days import Assembly, Piece, build, carry, plan_days
 from qhlib.feeds.settings import Feed
+from qhlib.feeds.tables.files import File, find_files
+from qhlib.feeds.vendors.formats import FileSet, sources_of
 from qhlib.market.tape import EVENTS, Tape
-from qhlib.study.cache import Cache, code_digest, digest
-from qhlib.study.executors import Executor
 from qhlib.study.instruments import Instrument
 from qhlib.study.sample import wheel_files
+from qhlib.study.workers.cache import Cache, code_digest, digest
+from qhlib.study.workers.executors import Executor
 
 
 @dataclass(frozen=True)
 class RecordedDay:
     """A handle on one day. `key` changes whenever its input bytes, the settings or the code do."""
 
-    plan: Plan
+    plan: Assembly
     feed: Feed
     cache: Cache
 
@@ -85,7 +85,7 @@ class Outline:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Inventory:
     """The days that have a valid book, and the rows that are in none of them."""
 
     days: list[RecordedDay]
@@ -118,7 +118,7 @@ def files_of(root: Path, feed: Feed) -> list[File]:
     return [file for source in find_sources(root, feed)[0] for file in source.files]
 
 
-def find_sources(root: Path, feed: Feed) -> tuple[list[Source], list[Source]]:
+def find_sources(root: Path, feed: Feed) -> tuple[list[FileSet], list[FileSet]]:
     root = Path(root).absolute()
     return sources_of(wheel_files(root, feed.wheel) if feed.wheel else find_files(root, feed.files), feed)
 
@@ -130,7 +130,7 @@ def survey(
     executor: Executor,
     start: dt.date | None = None,
     end: dt.date | None = None,
-) -> Survey:
+) -> Inventory:
     """Read whatever has not been read yet. Without dates, finding no day at all is an error."""
     feed = instrument.feed
     assert feed is not None
@@ -147,11 +147,11 @@ def survey(
     valid = [(day, outline) for day, outline in outlined if outline.observed]
     if not valid and not (start or end):
         raise _no_day(sources[0], feed, pieces, unassigned, skipped)
-    return Survey([day for day, _ in valid], [o for _, o in valid], dict(unassigned), sorted(skipped.symbols))
+    return Inventory([day for day, _ in valid], [o for _, o in valid], dict(unassigned), sorted(skipped.symbols))
 
 
 def _pieces(
-    sources: list[Source], feed: Feed, cache: Cache, executor: Executor, label: str
+    sources: list[FileSet], feed: Feed, cache: Cache, executor: Executor, label: str
 ) -> tuple[list[Piece], Skipped]:
     with ThreadPoolExecutor(executor.jobs) as threads:  # hashing releases the interpreter lock
         keyed = list(zip(sources, threads.map(partial(_source_key, feed=feed, cache=cache), sources), strict=True))
@@ -166,7 +166,7 @@ def _pieces(
     return pieces, skipped
 
 
-def _no_day(source: Source, feed: Feed, pieces: list[Piece], unassigned: Counter[str], skipped: Skipped) -> InputError:
+def _no_day(source: FileSet, feed: Feed, pieces: list[Piece], unassigned: Counter[str], skipped: Skipped) -> InputError:
     if not pieces:
         names = ", ".join(map(repr, sorted(skipped.symbols)[:10]))
         return InputError(f"{source}: no outright contract matches; the symbols are {names}. Name one with --symbol.")
@@ -177,7 +177,7 @@ def _no_day(source: Source, feed: Feed, pieces: list[Piece], unassigned: Counter
     )
 
 
-def _source_key(source: Source, feed: Feed, cache: Cache) -> str:
+def _source_key(source: FileSet, feed: Feed, cache: Cache) -> str:
     contents = [(file.member or file.name, cache.file_digest(file.path)) for file in source.files]
     settings = feed.model_dump(exclude={"files", "wheel", "tick", "max_gap"})
     return digest(contents, settings, code_digest("feeds", "market/tape.py", "study/recorded.py"))
@@ -187,12 +187,12 @@ def _part_key(source_key: str, part: Part) -> str:
     return digest(source_key, part.symbol, part.date)
 
 
-def _contents(keyed: tuple[Source, str], feed: Feed, cache: Cache) -> tuple[list[Part], Skipped]:
+def _contents(keyed: tuple[FileSet, str], feed: Feed, cache: Cache) -> tuple[list[Part], Skipped]:
     source, key = keyed
     return cache.remember("contents", key, lambda: _read(source, feed, cache, key))
 
 
-def _read(source: Source, feed: Feed, cache: Cache, key: str) -> tuple[list[Part], Skipped]:
+def _read(source: FileSet, feed: Feed, cache: Cache, key: str) -> tuple[list[Part], Skipped]:
     parts, skipped = [], Skipped()
     for part, rows in split(str(source), source.read(feed), feed, skipped):
         packed = pa.BufferOutputStream()  # unlike a pickle, this leaves out what a slice does not cover

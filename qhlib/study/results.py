@@ -9,14 +9,14 @@ from pathlib import Path
 from qhlib.atomic import write_text
 from qhlib.errors import InputError
 from qhlib.estimation.methods import METHODS
-from qhlib.report.spreadsheet import to_csv
-from qhlib.study.cache import code_digest, content_digest, digest
-from qhlib.study.executors import Executor
+from qhlib.report.pages.spreadsheet import to_csv
 from qhlib.study.instruments import instrument_names
 from qhlib.study.manifest import Manifest, versions
+from qhlib.study.notebooks.stamps import SUFFIX, Stamp, intact
 from qhlib.study.run import Run, When, open_run
 from qhlib.study.sample import Unavailable
-from qhlib.study.stamps import SUFFIX, Stamp, intact
+from qhlib.study.workers.cache import code_digest, content_digest, digest
+from qhlib.study.workers.executors import Executor
 
 
 def open_runs(root: Path, names: list[str], start: When, end: When, executor: Executor) -> tuple[list[Run], list[str]]:

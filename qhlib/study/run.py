@@ -20,15 +20,15 @@ from qhlib.market.clock import BIN
 from qhlib.market.day import Day
 from qhlib.market.tape import Tape
 from qhlib.study import checking
-from qhlib.study.cache import Cache, digest
 from qhlib.study.daily import numerical_code
-from qhlib.study.executors import Executor
 from qhlib.study.findings import Findings, find
 from qhlib.study.instruments import load_instrument
 from qhlib.study.plan import SHOWN_LAGS
 from qhlib.study.recorded import files_of, unassigned_rows
 from qhlib.study.sources import SimulatedDay, Source, days_of
 from qhlib.study.template import find_root
+from qhlib.study.workers.cache import Cache, digest
+from qhlib.study.workers.executors import Executor
 
 When = dt.date | str | None
 UNEVEN_DAYS = 0.1  # standard deviation of the days' relative activity, beyond which it shows in the kernels

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from qhlib.atomic import replacing
 from qhlib.errors import InputError
-from qhlib.feeds.files import File
 from qhlib.feeds.settings import Wheel
-from qhlib.study.cache import content_digest
+from qhlib.feeds.tables.files import File
+from qhlib.study.workers.cache import content_digest
 
 _PATIENCE_SECONDS = 90
 _PIP = ("download", "--no-deps", "--only-binary=:all:", "--ignore-requires-python", "--no-input")

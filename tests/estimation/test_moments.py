@@ -6,10 +6,10 @@ import itertools
 import numpy as np
 import pytest
 
-from qhlib.estimation import features, pairs
-from qhlib.estimation.covariances import Covariances
-from qhlib.estimation.grids import Grid, Grids, linear_log, to_nanoseconds
-from qhlib.estimation.moments import measure
+from qhlib.estimation.moments import features, pairs
+from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.grids import Grid, Grids, linear_log, to_nanoseconds
+from qhlib.estimation.moments.sums import measure
 from qhlib.resampling import total
 from tests.markets import random_day
 

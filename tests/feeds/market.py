@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from qhlib.feeds.days import read_tapes
-from qhlib.feeds.files import find_files
-from qhlib.feeds.formats import sources_of
 from qhlib.feeds.settings import Feed, level_columns
+from qhlib.feeds.tables.files import find_files
+from qhlib.feeds.vendors.formats import sources_of
 
 START = "2025-03-10 10:00Z"
 BID, ASK = 0, 1

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from qhlib.errors import InputError
-from qhlib.feeds.contracts import product_of, reason_to_skip
-from qhlib.feeds.table import from_frame
+from qhlib.feeds.calendar.contracts import product_of, reason_to_skip
+from qhlib.feeds.dataframes import from_frame
 from tests.feeds import market as m
 
 

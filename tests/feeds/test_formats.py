@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import zstandard
 
-from qhlib.feeds import files
+from qhlib.feeds.tables import files
 from tests.feeds import market as m
 
 
@@ -92,7 +92,7 @@ def test_the_audit_counts_every_row(name, market, tmp_path):
 @pytest.mark.parametrize("packing", ["gzip", "zstd", "zip"])
 def test_compressed_and_streamed_in_small_blocks(name, packing, market, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "BLOCK_BYTES", 5001)
-    monkeypatch.setattr("qhlib.feeds.dbn._BLOCK_RECORDS", 50)
+    monkeypatch.setattr("qhlib.feeds.vendors.dbn._BLOCK_RECORDS", 50)
     paths = WRITERS[name](market, tmp_path)
     if packing == "zip":
         with zipfile.ZipFile(tmp_path / "all.zip", "w", zipfile.ZIP_DEFLATED) as archive:

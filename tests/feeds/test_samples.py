@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from qhlib.errors import InputError
-from qhlib.feeds import databento, orders
-from qhlib.feeds.files import File
+from qhlib.feeds.book import orders
 from qhlib.feeds.settings import Feed
+from qhlib.feeds.tables.files import File
+from qhlib.feeds.vendors import databento
 from qhlib.study.checking import inspect
 from tests.feeds import market as m
 

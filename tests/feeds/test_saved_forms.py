@@ -8,7 +8,7 @@ import pytest
 import zstandard
 
 from qhlib.errors import InputError
-from qhlib.feeds import files, limits
+from qhlib.feeds.tables import files, limits
 from tests.feeds import market as m
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from qhlib.errors import InputError
-from qhlib.feeds.table import from_frame, to_frame, write_table
+from qhlib.feeds.dataframes import from_frame, to_frame, write_table
 from tests.feeds import market as m
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from qhlib.feeds import bitstamp, orders
-from qhlib.feeds.flow import tick_of, to_tape
-from qhlib.feeds.orders import ADD, CANCEL, CLEAR, FILL, MODIFY, TRADE
-from qhlib.feeds.rows import Fate, Flow, last_of_timestamp
+from qhlib.feeds.book import orders
+from qhlib.feeds.book.flow import tick_of, to_tape
+from qhlib.feeds.book.orders import ADD, CANCEL, CLEAR, FILL, MODIFY, TRADE
+from qhlib.feeds.records import Fate, Flow, last_of_timestamp
 from qhlib.feeds.settings import Feed
+from qhlib.feeds.vendors import bitstamp
 from tests.feeds.market import assert_sound
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qhlib.liquidity.flux import net_flux
+from qhlib.estimation.quantities import net_flux
 from qhlib.liquidity.signals import asymmetry, lagged_sums, signals
 from qhlib.liquidity.spread import WIDTHS, effective_spread, row_durations, spread_times
 from qhlib.liquidity.tail import fit_tail, survival, tail_range

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qhlib.report import markup, prose, tables
+from qhlib.report import prose, tables
 from qhlib.report.estimates import NO_PRICE, TOO_WIDE, UNPINNED, Estimate, Numbers, difference, ratio
+from qhlib.report.pages import markup
 
 
 def around(value, half, **rest):

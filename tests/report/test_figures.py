@@ -3,7 +3,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qhlib.report import check_figures, curves, data_figures, feedback_figures, hawkes_figures, liquidity_figures, style
+from qhlib.report.figures import checks as check_figures
+from qhlib.report.figures import curves, style
+from qhlib.report.figures import data as data_figures
+from qhlib.report.figures import feedback as feedback_figures
+from qhlib.report.figures import hawkes as hawkes_figures
+from qhlib.report.figures import liquidity as liquidity_figures
 
 
 @pytest.fixture(autouse=True)

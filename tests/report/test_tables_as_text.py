@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qhlib.report import latex, markup
-from qhlib.report.spreadsheet import to_csv
+from qhlib.report.pages import latex, markup
+from qhlib.report.pages.spreadsheet import to_csv
 
 AWKWARD = [
     *(r"S&P_500 100% $5 #1 {a} ~ ^ \input{x}", "[first]", "*", "<b>x</b> | y", "two\n\nlines", "?` ^^5c", "日経 🙂"),

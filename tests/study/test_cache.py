@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qhlib.study import cache as module
-from qhlib.study.cache import Cache, code_digest, digest
-from qhlib.study.options import Analysis
+from qhlib.market.analysis import Analysis
+from qhlib.study.workers import cache as module
+from qhlib.study.workers.cache import Cache, code_digest, digest
 
 
 @dataclasses.dataclass
@@ -36,7 +36,7 @@ def test_values_that_differ_have_different_digests():
 def test_digest_ignores_order_layout_and_process():
     square = np.arange(9.0).reshape(3, 3)
     assert digest({"a": 1, "b": 2}, square, np.float64(2)) == digest({"b": 2, "a": 1}, np.asfortranarray(square), 2.0)
-    script = "from qhlib.study.cache import digest; print(digest({'a', 'b', 'c', 'd'}, 0.1))"
+    script = "from qhlib.study.workers.cache import digest; print(digest({'a', 'b', 'c', 'd'}, 0.1))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == digest(set("abcd"), 0.1)
 
 

@@ -11,8 +11,8 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from qhlib.errors import InputError
-from qhlib.study import pools, progress
-from qhlib.study.executors import Executor
+from qhlib.study.workers import pools, progress
+from qhlib.study.workers.executors import Executor
 from tests.whole.support import loopback_cluster
 
 
@@ -74,7 +74,7 @@ def test_a_killed_worker_is_explained_and_replaced(executor):
 def test_busy_workers_end_with_a_script_that_has_no_main_guard(tmp_path, blow):
     script = tmp_path / "script.py"
     script.write_text(
-        "import signal, time\nfrom qhlib.study.executors import Executor\n"
+        "import signal, time\nfrom qhlib.study.workers.executors import Executor\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "with Executor(2) as executor:\n"
         "    for _ in executor.map(time.sleep, [0, 100, 100], 'days'): print('started', flush=True)\n"
@@ -123,10 +123,10 @@ def test_a_cluster_with_other_code_is_refused_and_a_lost_one_explained(monkeypat
 
 @pytest.mark.slow
 def test_workers_start_from_a_notebook(tmp_path):
-    from qhlib.study.kernel import execute  # here, or every worker of these tests would import it
+    from qhlib.study.notebooks.execution import execute  # here, or every worker of these tests would import it
 
     (tmp_path / "01_a.py").write_text(
-        "from qhlib.study.executors import Executor\n"
+        "from qhlib.study.workers.executors import Executor\n"
         "with Executor(2) as executor:\n    print(sum(executor.map(abs, [-1000, -234], 'days')))"
     )
     execute(tmp_path / "01_a.py", {}, tmp_path, {}, tmp_path / "ran.ipynb")

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.text import Text
 
 from qhlib.errors import InputError
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 
 def a_run(root, name="toy", label="Toy $1 & $2_^ (simulated)"):

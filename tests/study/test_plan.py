@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qhlib
+from qhlib.market.analysis import Analysis
 from qhlib.simulation.book import trading_dates
-from qhlib.study.options import Analysis
 from qhlib.study.plan import make_plan, survey
 from tests.markets import market, number
 

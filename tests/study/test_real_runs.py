@@ -3,7 +3,7 @@
 import pytest
 
 import qhlib
-from qhlib.study.executors import Executor
+from qhlib.study.workers.executors import Executor
 from tests.markets import number
 from tests.whole.support import call
 

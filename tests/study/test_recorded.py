@@ -10,13 +10,13 @@ import pandas as pd
 import pytest
 
 from qhlib.errors import InputError
-from qhlib.feeds.formats import Source
 from qhlib.feeds.settings import Feed, Wheel
-from qhlib.study.cache import Cache
-from qhlib.study.executors import Executor
+from qhlib.feeds.vendors.formats import FileSet
 from qhlib.study.instruments import Instrument
 from qhlib.study.recorded import files_of, recorded_days, unassigned_rows
 from qhlib.study.sample import Unavailable
+from qhlib.study.workers.cache import Cache
+from qhlib.study.workers.executors import Executor
 from tests.feeds import market as m
 
 
@@ -35,8 +35,8 @@ def write_day(root, day, seed=0):
 @pytest.fixture
 def reads(monkeypatch):
     """The names of the files that are read."""
-    names, read = [], Source.read
-    monkeypatch.setattr(Source, "read", lambda self, feed: names.append(self.files[0].name) or read(self, feed))
+    names, read = [], FileSet.read
+    monkeypatch.setattr(FileSet, "read", lambda self, feed: names.append(self.files[0].name) or read(self, feed))
     return names
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import qhlib
-from qhlib.study.executors import Executor
+from qhlib.study.workers.executors import Executor
 from tests.markets import number
 
 MARKET = """format_version = 1

@@ -16,7 +16,7 @@ instrument = start = end = ""
 # %%
 import pathlib, time
 import qhlib
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 run = qhlib.open_run(instrument, start, end)
 Outputs(run).table(run.profile(), "profile", "Activity.")

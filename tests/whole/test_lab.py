@@ -23,7 +23,7 @@ import sys
 
 import pandas as pd
 
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 
 Outputs.across([], simulated=True).table(pd.DataFrame({"word": [word.upper()], "python": sys.prefix}), "said", "")
 """

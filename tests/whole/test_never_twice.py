@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import qhlib
-from qhlib.study.cache import Cache
-from qhlib.study.executors import Executor
+from qhlib.study.workers.cache import Cache
+from qhlib.study.workers.executors import Executor
 from tests.whole.support import call, contents
 
 CALIBRATE = ("calibrate", "mine", "--jobs", "1")

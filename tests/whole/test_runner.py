@@ -9,16 +9,16 @@ import sys
 import pytest
 
 from qhlib.errors import InputError
-from qhlib.report.artefact import Artefact
-from qhlib.report.page import Executed, report_page
+from qhlib.report.pages.artefact import Artefact
+from qhlib.report.pages.page import Executed, report_page
 from qhlib.study.manifest import Manifest, versions
-from qhlib.study.notebooks import find_notebooks
-from qhlib.study.paper import make_paper
+from qhlib.study.notebooks.paper import make_paper
+from qhlib.study.notebooks.scripts import find_notebooks
 
 DATED = 'start = ""\nend = ""'
 EACH = """
 import matplotlib.pyplot as plt, pandas as pd, sys, types
-from qhlib.study.outputs import Outputs
+from qhlib.study.notebooks.outputs import Outputs
 from qhlib.study.template import find_root
 named = types.SimpleNamespace(name=instrument)
 out = Outputs(types.SimpleNamespace(root=find_root(), name=instrument, label="Toy (simulated)", instrument=named))

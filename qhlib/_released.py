@@ -1,0 +1,35 @@
+"""Import paths that released notebooks use, and where their modules are now. Nothing in the library uses them."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "report.check_figures": "report.figures.checks",
+    "report.curves": "report.figures.curves",
+    "report.data_figures": "report.figures.data",
+    "report.feedback_figures": "report.figures.feedback",
+    "report.hawkes_figures": "report.figures.hawkes",
+    "report.liquidity_figures": "report.figures.liquidity",
+    "report.style": "report.figures.style",
+    "study.executors": "study.workers.executors",
+    "study.outputs": "study.notebooks.outputs",
+}
+
+
+class OldPaths:
+    """An import hook that gives, for an old path, the very module of the new one."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name.startswith("qhlib.") and name.removeprefix("qhlib.") in MOVED:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        home = MOVED[module.__name__.removeprefix("qhlib.")]
+        sys.modules[module.__name__] = importlib.import_module(f"qhlib.{home}")

@@ -1,0 +1,1 @@
+"""Order replay, queue changes, and the rules that make the six event types."""

@@ -1,0 +1,179 @@
+"""From a Flow to a Tape: observed time, market orders and the audit, by the same rules for every format."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qhlib.compiled import compiled
+from qhlib.feeds.calendar.hours import Hours
+from qhlib.feeds.records import MO_B, REASONS, Fate, Flow
+from qhlib.feeds.settings import Feed
+from qhlib.feeds.tables.timestamps import SECOND
+from qhlib.market.tape import Tape
+
+_SHORTEST_GAP = 120 * SECOND
+_GAP_IN_MEAN_WAITS = 200
+_VALID = 0  # as a state of the book; the others are Fates
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedTape(Tape):
+    """A Tape that knows why some of its hours were not observed."""
+
+    unobserved: dict[str, float] = field(default_factory=dict)  # seconds, by reason
+
+
+def to_tape(flow: Flow, date: dt.date, feed: Feed) -> RecordedTape:
+    """The day's Tape. It has no spans if the book was never valid within the hours."""
+    hours = Hours.of(feed)
+    opens, closes = hours.opens_at(date), hours.closes_at(date)
+    times, fates = flow.times, flow.fates.copy()
+    suspended = np.zeros(len(times), np.int8) if flow.suspended is None else flow.suspended
+    visible = np.ones(len(times), bool) if flow.visible is None else flow.visible
+    books, lost = np.empty(len(times) + 1, np.int64), np.zeros(len(Fate), np.int64)
+    states = _states(flow.bids, flow.asks, suspended)
+    gap = longest_silence(times[np.searchsorted(times, opens) : np.searchsorted(times, closes, "right")], feed)
+    spans, kept = _observe(times, states, flow.settled, visible, flow.given, opens, closes, gap, fates, books, lost)
+    books = books[:kept]
+    event_times, event_types, event_sizes = _events(
+        times, opens, flow.event_steps, flow.event_types, flow.event_sizes, fates
+    )
+    bid_prices, bid_sizes, ask_prices, ask_sizes = flow.depth(books)
+    counts = np.bincount(fates if flow.set_aside is None else np.append(fates, flow.set_aside), minlength=len(Fate))
+    return RecordedTape(
+        date=date,
+        opens_at=opens,
+        duration=(closes - opens) / SECOND,
+        tick=feed.tick or tick_of(bid_prices[:, 0], ask_prices[:, 0]),
+        spans=(spans - opens) / SECOND,
+        event_times=event_times,
+        event_types=event_types,
+        event_sizes=event_sizes,
+        book_times=np.maximum(times[books] - opens, 0) / SECOND,
+        bid_prices=bid_prices,
+        bid_sizes=bid_sizes,
+        ask_prices=ask_prices,
+        ask_sizes=ask_sizes,
+        audit={reason: int(counts[fate]) for fate, reason in REASONS.items() if counts[fate]},
+        notes=flow.notes,
+        unobserved={reason: float(lost[fate] / SECOND) for fate, reason in REASONS.items() if lost[fate]},
+    )
+
+
+def tick_of(*prices: np.ndarray) -> float:
+    """The largest step of which every difference between these prices is a multiple."""
+    seen = np.unique(np.concatenate([np.append(p[:1], p[1:][p[1:] != p[:-1]]) for p in prices]))
+    if len(seen) < 2:
+        return 1.0  # no valid book, so no price to measure
+    scale = 10.0 ** (12 - np.ceil(np.log10(np.abs(seen).max())))  # twelve digits are free of rounding noise
+    grid = np.unique(np.rint(seen * scale).astype(np.int64))
+    steps = np.diff(grid) if len(grid) > 1 else grid
+    tick = np.gcd.reduce(steps if len(grid) >= 5 else grid)  # a few prices may all be several ticks apart
+    return float(f"{(tick if tick >= 10 else steps.min()) / scale:.10g}")
+
+
+def longest_silence(times: np.ndarray, feed: Feed) -> int:
+    """The longest wait between rows, in nanoseconds, that is a quiet market rather than a gap in the data."""
+    if feed.max_gap:
+        return round(feed.max_gap * SECOND)
+    mean_wait = int(times[-1] - times[0]) // len(times) if len(times) else 0
+    return max(_SHORTEST_GAP, _GAP_IN_MEAN_WAITS * mean_wait)
+
+
+@compiled()
+def _states(bids: np.ndarray, asks: np.ndarray, suspended: np.ndarray) -> np.ndarray:
+    """After each step, _VALID or why the book is not."""
+    states = suspended.copy()
+    for k in range(len(states)):
+        if np.isnan(bids[k]) and np.isnan(asks[k]):
+            states[k] = states[k] or Fate.WIPE.value
+        elif states[k] == _VALID and not bids[k] < asks[k]:
+            states[k] = Fate.CROSSED.value if bids[k] >= asks[k] else Fate.NO_BOOK.value
+    return states
+
+
+@compiled()
+def _observe(
+    times: np.ndarray,
+    states: np.ndarray,
+    settled: np.ndarray,
+    visible: np.ndarray,
+    given: bool,
+    opens: int,
+    closes: int,
+    max_gap: int,
+    fates: np.ndarray,
+    books: np.ndarray,
+    lost: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """Walk the exchange events, and return the spans and how many `books` (steps that give book rows) are filled.
+
+    The book after one event holds until the next, unless they are more than `max_gap` apart. Steps that meet no valid
+    book get the reason as their fate, and `lost` gains the nanoseconds by reason.
+    """
+    spans = np.empty((len(times) + 1, 2), np.int64)
+    n_spans = kept = first = 0
+    state, running = Fate.NO_BOOK.value, False
+    for last in range(len(times)):
+        if not settled[last] and last + 1 < len(times):
+            continue
+        held = first - 1
+        if first and times[first] - times[held] > max_gap and state == _VALID:
+            state = Fate.GAP.value
+        start, end = max(times[max(held, 0)], opens), min(times[last], closes)
+        if state != _VALID:
+            running = False
+            lost[state] += max(end - start, 0)
+        elif end > start or (running and end == start):  # the book that is held has lasted: it is observed
+            if not running:
+                spans[n_spans, 0] = start
+                n_spans += 1
+                running = True
+                books[kept] = held
+                kept += 1
+            spans[n_spans - 1, 1] = end
+        after = states[last]
+        inside = opens <= times[last] <= closes
+        lasts = last + 1 < len(times) and times[last] < times[last + 1] <= times[last] + max_gap
+        starts = after == _VALID and inside and lasts and times[last] < closes  # a span runs on from here
+        changed = False
+        for k in range(first, last + 1):
+            changed |= visible[k]
+            if fates[k] >= Fate.SNAPSHOT.value:
+                continue
+            if not opens <= times[k] <= closes:
+                fates[k] = Fate.OUTSIDE.value
+            elif not running and not (starts and (given or state == _VALID)):
+                fates[k] = state if state != _VALID else Fate.GAP.value
+            elif after == Fate.WIPE.value and not given:
+                fates[k] = after
+        if after == _VALID and inside and running and changed:
+            books[kept] = last
+            kept += 1
+        state = Fate.NO_BOOK.value if after == Fate.WIPE.value else after
+        first = last + 1
+    return spans[:n_spans].copy(), kept
+
+
+@compiled()
+def _events(
+    times: np.ndarray, opens: int, steps: np.ndarray, types: np.ndarray, sizes: np.ndarray, fates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The observed events, with the executions of one timestamp and side as one market order."""
+    out_times, out_types, out_sizes = np.empty(len(steps)), np.empty(len(steps), np.int8), np.empty(len(steps))
+    order_time, order_index = np.full(2, -1, np.int64), np.zeros(2, np.int64)
+    n = 0
+    for k, step in enumerate(steps):
+        if fates[step] > Fate.MERGED.value:
+            continue
+        side = types[k] - MO_B
+        if 0 <= side <= 1:
+            if order_time[side] == times[step]:
+                out_sizes[order_index[side]] += sizes[k]
+                fates[step] = Fate.MERGED.value
+                continue
+            order_time[side], order_index[side] = times[step], n
+        out_times[n], out_types[n], out_sizes[n] = (times[step] - opens) / SECOND, types[k], sizes[k]
+        n += 1
+    return out_times[:n], out_types[:n], out_sizes[:n]

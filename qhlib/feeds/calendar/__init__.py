@@ -1,0 +1,1 @@
+"""Trading hours and contracts, and the day to which each record belongs."""

@@ -1,0 +1,115 @@
+"""Our event table in Python: from a DataFrame to Tapes, and from Tapes to a DataFrame or a file."""
+
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+from qhlib.atomic import replacing
+from qhlib.errors import InputError
+from qhlib.feeds.calendar.coverage import covered_hours, minutes_covered
+from qhlib.feeds.days import read_tapes
+from qhlib.feeds.settings import feed_from, level_columns
+from qhlib.feeds.tables.files import File
+from qhlib.feeds.tables.table import frame_table
+from qhlib.feeds.tables.timestamps import SECOND
+from qhlib.feeds.vendors import events
+from qhlib.feeds.vendors.formats import EVENT_TABLE, FileSet
+from qhlib.market.tape import KINDS, Tape
+
+_CODECS = {".csv": None, ".gz": "gzip", ".zst": "zstd"}
+
+
+def from_frame(
+    frame: pd.DataFrame,
+    *,
+    open: str | None = None,
+    close: str | None = None,
+    timezone: str = "UTC",
+    tick: float | None = None,
+    symbol: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+) -> list[Tape]:
+    """One Tape for each day of an event table, by the same rules as for a file.
+
+    The columns are `time` (or a DatetimeIndex), `event`, `side`, `size`, `bid_price`, `bid_size`, `ask_price` and
+    `ask_size`, then optionally `bid_price_2` and so on. The arguments are the settings of the same names in
+    docs/formats.md. The hours and the tick are detected unless they are given.
+    """
+    given = {"open": open, "close": close, "tick": tick, "symbol": symbol, "columns": columns, "time_unit": time_unit}
+    feed = feed_from({key: value for key, value in given.items() if value is not None} | {"timezone": timezone})
+    table = frame_table(frame, feed)
+    chunks = list(events.read_table(table, feed))
+    feed = covered_hours(feed, [minutes_covered(chunks, feed)])
+    tapes: list[Tape] = [*read_tapes([(FileSet(EVENT_TABLE, (File(Path(table.origin)),)), chunks)], feed)]
+    if not tapes:
+        raise InputError(
+            f"{table.origin}: no stretch of time has a valid two-sided book from {feed.open} to {feed.close} "
+            f"{feed.timezone}. Check the hours, the symbol, and that bids are below asks."
+        )
+    return tapes
+
+
+def to_frame(tape: Tape) -> pd.DataFrame:
+    """The day as an event table, with times in UTC. A row with no event and no book ends a span of observed time."""
+    return _to_table(tape, tape.levels).to_pandas()
+
+
+def _to_table(tape: Tape, levels: int) -> pa.Table:
+    standing = np.searchsorted(tape.book_times, tape.event_times, "right") - 1
+    shown = np.zeros(len(tape.book_times), bool)
+    shown[standing[tape.book_times[standing] == tape.event_times]] = True
+    updates, ends = np.flatnonzero(~shown), np.full(len(tape.spans), -1)
+    times = np.concatenate([tape.book_times[updates], tape.event_times, tape.spans[:, 1]])
+    order = np.argsort(times, kind="stable")
+    books = np.concatenate([updates, standing, ends])[order]
+    types = np.concatenate([np.full(len(updates), -1), tape.event_types, ends])[order]
+    sizes = np.concatenate([np.zeros(len(updates)), tape.event_sizes, ends])[order]
+    columns = {
+        "time": pa.array(tape.opens_at + np.rint(times[order] * SECOND).astype(np.int64), pa.timestamp("ns", "UTC")),
+        "event": pa.array(KINDS).take(pa.array(np.minimum(types, 5 - types), mask=types < 0)),
+        "side": pa.array(["bid", "ask"]).take(pa.array(types // 3, mask=types < 0)),
+        "size": pa.array(sizes, mask=types < 0),
+    }
+    for level in range(levels):
+        depth = (tape.bid_prices, tape.bid_sizes, tape.ask_prices, tape.ask_sizes)
+        for name, values in zip(level_columns(level), depth, strict=True):
+            values = values[books, level] if level < tape.levels else np.full(len(books), np.nan)
+            columns[name] = pa.array(values, pa.float64(), mask=(books < 0) | np.isnan(values))
+    return pa.table(columns)
+
+
+def write_table(tapes: Iterable[Tape], path: Path) -> int:
+    """Write the days, one at a time, as Parquet or as CSV by the path's ending. Returns the number of rows."""
+    suffix = path.suffix.lower()
+    if suffix not in (*_CODECS, ".parquet"):
+        raise InputError(f"{path}: end the name in .csv, .csv.gz, .csv.zst or .parquet.")
+    days, rows = iter(tapes), 0
+    first = next(days)
+    tables = (_versioned(tape, first.levels) for tape in chain([first], days))
+    head = next(tables)
+    with replacing(path) as draft, pa.output_stream(draft, compression=_CODECS.get(suffix)) as stream:
+        if suffix == ".parquet":
+            writer = pyarrow.parquet.ParquetWriter(stream, head.schema, compression="zstd", version="2.6")
+        else:
+            stream.write(",".join(head.column_names).encode() + b"\n")
+            options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+            writer = pyarrow.csv.CSVWriter(stream, head.schema, write_options=options)
+        with writer:
+            for table in chain([head], tables):
+                writer.write_table(table)
+                rows += len(table)
+    return rows
+
+
+def _versioned(tape: Tape, levels: int) -> pa.Table:
+    if tape.levels > levels:
+        raise InputError(f"{tape.date} has more levels than the first day. Set `levels = {levels}` under [feed].")
+    table = _to_table(tape, levels)
+    return table.append_column("format_version", pa.repeat(pa.scalar(events.FORMAT_VERSION, pa.int8()), len(table)))

@@ -1,0 +1,1 @@
+"""From bytes to typed columns: archives, text, Parquet and times."""

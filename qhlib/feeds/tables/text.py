@@ -1,0 +1,177 @@
+"""Text as people save it: any byte-order mark, line end, separator and preamble."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import pyarrow as pa
+import pyarrow.csv
+
+from qhlib.errors import InputError
+from qhlib.feeds.tables import limits
+from qhlib.feeds.tables.files import File
+
+_NUMERIC = re.compile(r"\s*[-+]?[.,]?\d")
+_BLANK = re.compile(r"[\s,;|\"\x1a]*|```\w*\s*")
+_EVIDENCE = {  # numbers that can be read in one way only
+    ",": re.compile(r"-?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d{1,3}([.\s]\d{3})+,\d+|\d{1,3}(\.\d{3}){2,})"),
+    ".": re.compile(r"-?(\d+\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|\d{1,3}([,\s]\d{3})+\.\d+|\d{1,3}(,\d{3}){2,})"),
+}
+
+
+def lines(file: File, size: int | None = None) -> Iterator[bytes]:
+    """The text in blocks of whole lines, as UTF-8 if it was UTF-16 or UTF-32, with no byte-order mark."""
+    rest = b""
+    for block in _transcoded(file, size):
+        cut = max(block.rfind(b"\n"), block.rfind(b"\r", -limits.LINE_BYTES)) + 1
+        _check_lines(file, rest + block[: limits.LINE_BYTES])
+        _check_lines(file, block)
+        if not cut:
+            rest += block
+            continue
+        whole, rest = b"".join((rest, memoryview(block)[:cut])), block[cut:]
+        if b'"' in whole and whole.count(b'"') % 2:  # a line break inside a quoted value
+            cut = whole.rfind(b"\n", 0, whole.rfind(b'"')) + 1
+            if len(whole) - cut < limits.LINE_BYTES:
+                whole, rest = whole[:cut], whole[cut:] + rest
+        yield whole
+    yield rest + b"\n"
+
+
+def _check_lines(file: File, block: bytes) -> None:
+    step = limits.LINE_BYTES
+    for start in range(0, len(block) - step + 1, step):
+        if block.find(b"\n", start, start + step) < 0 and block.find(b"\r", start, start + step) < 0:
+            raise InputError(f"{file}: a line is longer than the limit of {step:,} bytes. Is it a table of text?")
+
+
+def _transcoded(file: File, size: int | None) -> Iterator[bytes]:
+    blocks = file.blocks(size)
+    first = next(blocks, b"")
+    encoding = _wide_encoding(first)
+    if encoding is None:
+        yield first.removeprefix(codecs.BOM_UTF8)
+        yield from blocks
+    else:
+        yield from (text.encode() for text in codecs.iterdecode(chain([first], blocks), encoding, "replace"))
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if re.match(rb"[^\0]\0[^\0]\0", start):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"\0[^\0]\0[^\0]", start) else None
+
+
+def first_lines(file: File) -> list[bytes]:
+    """Enough lines to tell the layout by."""
+    return next(lines(file, 2 * limits.LINE_BYTES)).splitlines()[:200] or file.head(limits.LINE_BYTES).splitlines()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a delimited file is laid out."""
+
+    separator: str
+    decimal: str | None  # None when no number tells
+    skip: int  # lines above the data
+    header: tuple[str, ...]  # empty when there is none
+    width: int
+
+
+def layout_of(file: File, decimal: str | None) -> Layout:
+    """Tell the layout from the first lines."""
+    texts = [line.decode(errors="replace").replace("\0", "") for line in first_lines(file)]
+    filled = [text for text in texts if not _BLANK.fullmatch(text)]
+    if not filled:
+        raise InputError(f"{file}: the file is empty. Export or download it again.")
+    separator = next((s for s in "\t;|," if 2 * sum(text.count(s) >= 2 for text in filled) >= len(filled)), None)
+    if separator is None:
+        raise InputError(f"{file}: not DBN, Parquet, JSON lines, or a table separated by commas, semicolons or tabs.")
+    rows = [next(csv.reader([text], delimiter=separator), []) for text in texts]
+    skip = next((k for k, row in enumerate(rows) if _is_data(row)), None)
+    if skip is None:
+        raise InputError(f"{file}: no rows of data follow the header. Export or download it again.")
+    top = max(range(skip), key=lambda k: len({cell for cell in rows[k] if cell.strip()}), default=-1)
+    header = rows[top] if skip and sum(bool(cell.strip()) for cell in rows[top]) >= 3 else []
+    if header:  # below it, one number is enough to make a row data
+        skip = next(k for k in range(top + 1, skip + 1) if any(map(_NUMERIC.match, rows[k])))
+    data = list(csv.reader(io.StringIO("\n".join(texts[skip:])[: limits.LINE_BYTES]), delimiter=separator))
+    width = len(data[0])
+    if width > limits.COLUMNS:
+        raise InputError(f"{file}: {width:,} columns, and the limit is {limits.COLUMNS:,}. Keep fewer levels.")
+    return Layout(separator, decimal or _decimal_mark(data, separator), skip, tuple(header), width)
+
+
+def _is_data(row: list[str]) -> bool:
+    numbered = [cell.strip() for cell in row if cell.strip()] == [str(k) for k in range(len(row) - (row[:1] == [""]))]
+    return len(row) >= 3 and sum(bool(_NUMERIC.match(cell)) for cell in row) >= 2 and not numbered
+
+
+def _decimal_mark(rows: list[list[str]], separator: str) -> str | None:
+    cells = [cell.strip() for row in rows for cell in row if "," in cell or "." in cell][:1000]
+    votes = {mark: sum(bool(pattern.fullmatch(cell)) for cell in cells) for mark, pattern in _EVIDENCE.items()}
+    if votes[","] > votes["."]:
+        return ","
+    return "." if votes["."] or separator == "," else None
+
+
+def read_delimited(file: File, layout: Layout, types: dict[int, pa.DataType]) -> Iterator[pa.Table]:
+    """Stream the columns at the given positions. A block that will not parse as `types` comes as text."""
+    done, skip = 0, layout.skip
+    for block in lines(file):
+        if skip:
+            block, skip = re.split(rb"\r\n|\r|\n", block, maxsplit=skip)[-1], 0
+        if not block or block.isspace():
+            continue
+        try:
+            table = _parse(block, layout, types, threads=True)
+        except pa.ArrowInvalid:
+            table = _parse_untidy(file, block, layout, list(types), done)
+        done += len(table)
+        yield table
+
+
+def _parse_untidy(file: File, block: bytes, layout: Layout, positions: list[int], done: int) -> pa.Table:
+    tidy = "\n".join(
+        line for line in re.split(r"\r\n|\r|\n", block.decode(errors="replace")) if not _BLANK.fullmatch(line)
+    )
+    try:
+        return _parse(tidy.encode() + b"\n", layout, dict.fromkeys(positions, pa.string()), threads=False)
+    except pa.ArrowInvalid as error:
+        ragged = re.search(r"Row #(\d+): Expected \d+ columns, got (\d+): (.*)", str(error))
+        if not ragged:
+            raise InputError(f"{file}: cannot be parsed after data row {done:,} ({error}).") from None
+        raise InputError(
+            f"{file}, data row {done + int(ragged[1]):,}: {ragged[2]} fields where {layout.width} are expected "
+            f"({ragged[3][:80]!r}). If the file is truncated, get it again; otherwise mend or delete that row."
+        ) from None
+
+
+def arrow_reader(block: bytes) -> pa.BufferReader:
+    """Over a copy in Arrow's memory, as an Arrow thread that lets go of Python's during exit aborts the process."""
+    buffer = pa.allocate_buffer(len(block))
+    memoryview(buffer).cast("B")[:] = block
+    return pa.BufferReader(buffer)
+
+
+def _parse(block: bytes, layout: Layout, types: dict[int, pa.DataType], *, threads: bool) -> pa.Table:
+    return pyarrow.csv.read_csv(
+        arrow_reader(block),
+        pyarrow.csv.ReadOptions(column_names=[str(k) for k in range(layout.width)], use_threads=threads),
+        pyarrow.csv.ParseOptions(delimiter=layout.separator, newlines_in_values=b'"' in block),
+        pyarrow.csv.ConvertOptions(
+            column_types={str(k): kind for k, kind in types.items()},
+            include_columns=[str(k) for k in types],
+            decimal_point=layout.decimal or ".",
+            null_values=["", "NaN", "nan", "NA", "null", "NULL"],
+            strings_can_be_null=True,
+        ),
+    )

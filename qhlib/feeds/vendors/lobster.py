@@ -1,0 +1,201 @@
+"""LOBSTER: a file of messages and a file of books, where book row k is the state after message k."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qhlib.compiled import compiled
+from qhlib.errors import InputError
+from qhlib.feeds.book.levels import depth_at, quotes_at
+from qhlib.feeds.calendar.hours import Hours
+from qhlib.feeds.records import C_B, LO_B, MO_B, Chunk, Fate, Flow, last_of_timestamp, steady
+from qhlib.feeds.settings import Feed, level_columns
+from qhlib.feeds.tables import limits, text
+from qhlib.feeds.tables import table as tabular
+from qhlib.feeds.tables.columns import Batch
+from qhlib.feeds.tables.files import File
+from qhlib.feeds.tables.timestamps import SECOND
+
+NAME = re.compile(
+    r"(?P<ticker>.+?)_(?P<date>\d{4}-\d\d-\d\d)(?P<window>.*?)_(?P<role>message|orderbook)(?P<levels>_\d+)?\b",
+    re.IGNORECASE,
+)
+TIMEZONE = "America/New_York"
+
+_PRICE_SCALE = 10_000.0
+_EMPTY = 9_999_999_999
+_ADD, _CANCEL, _DELETE, _EXECUTION, _HIDDEN, _AUCTION, _HALT = range(1, 8)
+_MESSAGE = ("time", "type", "order", "size", "price", "direction")
+_MISMATCH = 0.05  # share of messages at the best that the book contradicts, above which the files are no pair
+
+Columns = tuple[np.ndarray, ...]  # of the messages, and of the best quotes after each
+
+
+def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
+    """The day that a message file and its order book file hold."""
+    name = NAME.match(files[0].name)
+    assert name is not None
+    try:
+        midnight = Hours.of(feed).instant(dt.date.fromisoformat(name["date"]), 12 * 60) - 12 * 3600 * SECOND
+    except ValueError:
+        raise InputError(f"{files[0]}: {name['date']} in its name is not a date. Rename the file.") from None
+    messages = _joined(files[0], (_messages(batch, midnight) for batch in _message_batches(files[0], feed)))
+    books = _joined(files[1], map(_books, _book_batches(files[1], feed)))
+    if len(messages) != len(books):
+        raise InputError(
+            f"{files[0]} has {len(messages):,} rows but {files[1]} has {len(books):,}. One is truncated, or they "
+            "are not a pair: get both again."
+        )
+    rows = pa.table(messages.columns + books.columns, messages.column_names + books.column_names)
+    _check_pair(files, rows)
+    traded = rows["size"].to_numpy() * (rows["type"].to_numpy() == _EXECUTION)
+    yield Chunk(rows, traded, (np.zeros(len(rows), np.int8), [name["ticker"].upper()]))
+
+
+def _positional(file: File, feed: Feed) -> tuple[text.Layout, tuple[str, ...]]:
+    """The layout, and a blank name for the column of row numbers that pandas may have put first."""
+    layout = text.layout_of(file, feed.decimal)
+    return layout, ("",) if layout.header and not layout.header[0].strip() else ()
+
+
+def _message_batches(file: File, feed: Feed) -> Iterator[Batch]:
+    layout, index = _positional(file, feed)
+    if layout.width < len(index + _MESSAGE):
+        raise InputError(f"{file}: {layout.width} columns, but LOBSTER messages have six: {', '.join(_MESSAGE)}.")
+    types = {"time": tabular.NUMBER} | dict.fromkeys(("type", "size", "price", "direction"), tabular.WHOLE)
+    return tabular.delimited(file, replace(layout, header=index + _MESSAGE)).batches(types, {})
+
+
+def _book_batches(file: File, feed: Feed) -> Iterator[Batch]:
+    layout, index = _positional(file, feed)
+    levels, extra = divmod(layout.width - len(index), 4)
+    if not levels or extra > 1:
+        raise InputError(f"{file}: {layout.width} columns, but a LOBSTER order book has four for each level.")
+    names = tuple(level_columns(k)[j] for k in range(min(levels, feed.levels)) for j in (2, 3, 0, 1))
+    table = tabular.delimited(file, replace(layout, header=index + names))
+    return table.batches(dict.fromkeys(names, tabular.WHOLE), {})
+
+
+def _messages(batch: Batch, midnight: int) -> pa.Table:
+    seconds = batch.numbers("time")
+    kind, size, direction = (batch.whole(name).to_numpy() for name in ("type", "size", "direction"))
+    batch.refuse((seconds < 0) | (seconds > 86_400), "time", "but must be in seconds after midnight")
+    batch.refuse((kind < _ADD) | (kind > _HALT), "type", f"but must be 1 to 7, in columns {', '.join(_MESSAGE)}")
+    batch.refuse((size < 0) & (kind != _HALT), "size", "but a size cannot be negative. Get the file again")
+    batch.refuse((np.abs(direction) != 1) & (kind <= _EXECUTION), "direction", "but must be 1 or -1")
+    times = np.rint(seconds * SECOND).astype(np.int64) + midnight
+    price = batch.whole("price")
+    return pa.table(
+        {
+            "time": times,
+            "type": kind.astype(np.int8),
+            "size": size,
+            "price": price,
+            "ask": (direction < 0).view(np.int8),
+        }
+    )
+
+
+def _books(batch: Batch) -> pa.Table:
+    columns = {name: batch.whole(name) for name in batch.table.column_names}
+    for name, column in columns.items():
+        if "size" in name and pc.min(column).as_py() < 0:
+            batch.refuse(column.to_numpy() < 0, name, "but a size cannot be negative. Get the file again")
+    return pa.table(columns)
+
+
+def _joined(file: File, tables: Iterator[pa.Table]) -> pa.Table:
+    parts, rows = [], 0
+    for table in tables:
+        parts.append(table)
+        rows += len(table)
+        limits.check_rows(str(file), rows)
+    return pa.concat_tables(parts)
+
+
+def _columns(rows: pa.Table) -> Columns:
+    return (*(rows[name].to_numpy() for name in ("type", "ask", "price", "size")), *quotes_at(rows, 0))
+
+
+def _check_pair(files: tuple[File, ...], rows: pa.Table) -> None:
+    checked, wrong, first = _contradictions(_columns(rows))
+    if wrong > _MISMATCH * checked:
+        raise InputError(
+            f"{files[1]} does not follow {files[0].name}: at data row {first + 1:,} and {wrong - 1:,} more, the best "
+            "quotes do not change as the message says. They are no pair, or columns were moved: get both again."
+        )
+
+
+def flow(rows: pa.Table, feed: Feed) -> Flow:
+    times, notes = steady(rows["time"].to_numpy())
+    fates, halted, bids, asks, steps, types, sizes = _classify(_columns(rows))
+    return Flow(
+        times,
+        bids,
+        asks,
+        last_of_timestamp(times),
+        fates,
+        steps,
+        types,
+        sizes,
+        depth=lambda steps: depth_at(rows, steps, _PRICE_SCALE),
+        suspended=halted,
+        notes=notes,
+    )
+
+
+@compiled()
+def _contradictions(columns: Columns) -> tuple[int, int, int]:
+    """How many messages touch or change a best queue, how many of those the book contradicts, and the first."""
+    kind, on_ask, price, size, bid, bid_size, ask, ask_size = columns
+    checked = wrong = first = 0
+    for k in range(1, len(kind)):
+        best, was = (ask[k], ask[k - 1]) if on_ask[k] else (bid[k], bid[k - 1])
+        change = ask_size[k] - ask_size[k - 1] if on_ask[k] else bid_size[k] - bid_size[k - 1]
+        if kind[k] <= _EXECUTION and (price[k] == was or best != was or change):
+            checked += 1
+            if best == was:
+                agrees = price[k] == best and change == (size[k] if kind[k] == _ADD else -size[k])
+            else:
+                agrees = price[k] == (best if kind[k] == _ADD else was)
+            if not agrees:
+                first = first or k
+                wrong += 1
+    return checked, wrong, first
+
+
+@compiled()
+def _classify(columns: Columns) -> tuple[np.ndarray, ...]:
+    """Each message against the book row before it."""
+    kind, on_ask, price, size, bid, bid_size, ask, ask_size = columns
+    n = len(kind)
+    fates, halted = np.empty(n, np.int8), np.empty(n, np.int8)
+    bids, asks = np.empty(n), np.empty(n)
+    steps, types, sizes = np.empty(n, np.int64), np.empty(n, np.int8), np.empty(n)
+    count = halt = 0
+    for k in range(n):
+        bids[k] = bid[k] if bid_size[k] > 0 and bid[k] > -_EMPTY else np.nan
+        asks[k] = ask[k] if ask_size[k] > 0 and ask[k] < _EMPTY else np.nan
+        before = max(k - 1, 0)
+        behind = price[k] > asks[before] if on_ask[k] else price[k] < bids[before]
+        if kind[k] == _HALT:
+            halt = 0 if price[k] == 1 else Fate.HALT.value
+            fates[k] = Fate.HALT.value
+        elif kind[k] >= _HIDDEN:
+            fates[k] = Fate.HIDDEN.value if kind[k] == _HIDDEN else Fate.AUCTION.value
+        elif size[k] == 0:
+            fates[k] = Fate.ZERO_SIZE.value
+        elif behind and kind[k] != _EXECUTION:
+            fates[k] = Fate.DEEP.value
+        else:
+            event = LO_B if kind[k] == _ADD else MO_B if kind[k] == _EXECUTION else C_B
+            fates[k] = Fate.EVENT.value
+            steps[count], types[count], sizes[count] = k, 5 - event if on_ask[k] else event, size[k]
+            count += 1
+        halted[k] = halt
+    return fates, halted, bids, asks, steps[:count], types[:count], sizes[:count]

@@ -1,0 +1,130 @@
+"""Figures 2, 3, 4, 8 and 9: how past price changes bring about events."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from qhlib.estimation.fit import Fit
+from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.powerlaws import price_range
+from qhlib.market.tape import EVENTS, KINDS
+from qhlib.report.estimates import NO_PRICE, Numbers
+from qhlib.report.figures import curves, style
+
+_TICKS = FuncFormatter(lambda x, _: style.power_of_ten(x))
+_IN_TITLE: dict[str, Any] = {"loc": (0.6, 1.0), "ncols": 2, "handletextpad": 0, "columnspacing": 0.4, "borderpad": 0.2}
+
+
+def kernels(fit: Fit, numbers: Numbers, planted: Kernels | None = None, effective: bool = False) -> Figure:
+    """(a) L, (b) the diagonal of K, and (c) the rest of K for each order type."""
+    figure = style.new_figure(5.5)
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.35, 1))[:, 0]
+    (linear, diagonal), maps = upper.subplots(1, 2), lower.subplots(1, 3, sharex=True, sharey=True)
+    linear.set_title("(a) Linear kernel")
+    diagonal.set_title("(b) Diagonal of the quadratic kernel")
+    for ax, kind, letter in zip(maps, KINDS, ("(c) ", "", ""), strict=True):
+        ax.set_title(letter + style.NAMES[kind].capitalize())
+    if numbers.doubt("trace_ratio"):
+        for ax in (linear, diagonal, *maps):
+            style.explain(ax, NO_PRICE)
+        return figure
+    _linear(linear, fit.kernel("L", effective), curves.planted_curves(planted, "L", effective, EVENTS))
+    linear.set_ylabel(f"${curves.kernel_symbol('L', effective)}(t)$  (${curves.UNITS['L']}$)")
+    drawn = curves.by_kind(fit.kernel("K_d", effective))
+    curves.log_panel(diagonal, drawn, curves.planted_curves(planted, "K_d", effective, KINDS))
+    diagonal.set_ylabel(curves.magnitude_label("K_d", effective))
+    if not effective:
+        curves.slope_guide(diagonal, drawn, numbers("diagonal_exponent"), price_range(fit.grids))
+    elif doubt := numbers.doubt("effective_trace_ratio"):
+        style.explain(diagonal, f"undetermined: {doubt}")
+    _off_diagonal(maps, fit, numbers, planted, effective)
+    style.legend(upper, style.kind_keys() + style.curve_keys(planted is not None))
+    return figure
+
+
+def zumbach(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> Figure:
+    """(a) Z and (b) psi, of the effective quadratic kernel."""
+    figure = style.new_figure(3.1)
+    panels = (("Z", "trend", "(a) Zumbach (trend) kernel"), ("psi", "volatility", "(b) Volatility kernel"))
+    for ax, (name, term, title) in zip(figure.subplots(1, 2), panels, strict=True):
+        ax.set(title=title, ylabel=curves.magnitude_label(name))
+        drawn = curves.by_kind(fit.kernel(name, effective=True))
+        if not curves.log_panel(ax, drawn, curves.planted_curves(planted, name, True, KINDS)):
+            style.explain(ax, numbers.doubt("trace_ratio") or "the quadratic kernel is zero")
+            continue
+        curves.slope_guide(ax, drawn, numbers(f"{term}_exponent"), price_range(fit.grids))
+        curves.flag_shapes(ax, {kind: numbers.shape_note(name, kind) for kind in KINDS}, 46)
+    style.legend(figure, style.kind_keys() + style.curve_keys(planted is not None))
+    return figure
+
+
+def _linear(ax: Axes, kernel: pd.DataFrame, truths: list[pd.DataFrame]) -> None:
+    """Both sides with their signs, on a scale that is logarithmic away from zero."""
+    threshold, largest, ticks = _signed_scale([kernel, *truths], 0.35)
+    curves.lag_axis(ax, kernel)
+    ax.set_yscale("symlog", linthresh=threshold, linscale=1)
+    ax.set(ylim=(-2.5 * largest, 2.5 * largest), xlabel=style.LAG, yticks=ticks)
+    ax.yaxis.set(major_formatter=_TICKS, minor_locator=NullLocator())
+    ax.axhline(0, color=style.GREY, linewidth=0.5)
+    for event in EVENTS:
+        curve, colour = curves.rows(kernel, event), style.colour(event)
+        ax.fill_between(curve.lag, curve.low, curve.high, color=colour, **style.BAND)
+        ax.plot(curve.lag, curve.value, color=colour, marker=style.marker(event), linewidth=0.85)
+    for truth in truths:
+        ax.plot(truth.lag, truth.value, **style.PLANTED)
+    ax.legend(handles=style.side_keys(), **_IN_TITLE)
+
+
+def _off_diagonal(maps: np.ndarray, fit: Fit, numbers: Numbers, planted: Kernels | None, effective: bool) -> None:
+    """K is symmetric, so above the diagonal there is room for the planted one."""
+    kernel, grid = fit.kernel("K", effective), fit.grids.prices
+    truths = curves.planted_curves(planted, "K", effective, KINDS)
+    threshold, largest, ticks = _signed_scale([kernel[kernel.event.isin(KINDS)], *truths], 0.25)
+    norm = SymLogNorm(threshold, linscale=1, vmin=-largest, vmax=largest)
+    scale = ScalarMappable(norm, sns.color_palette(style.DIVERGING, as_cmap=True))
+    edges = np.maximum(grid.edges, grid.edges[1] / 2.5)
+    centres = np.sqrt(edges[:-1] * edges[1:])
+    above = np.tri(len(grid), k=-1, dtype=bool) & bool(truths)
+    for k, (ax, kind) in enumerate(zip(maps, KINDS, strict=True)):
+        ax.set(xscale="log", yscale="log", xlim=edges[[0, -1]], ylim=edges[[0, -1]], xlabel=style.LAG)
+        if doubt := numbers.doubt("trace_ratio", kind):
+            style.explain(ax, doubt, width=22)
+            continue
+        value, low, high = (
+            curves.rows(kernel, kind)[c].to_numpy().reshape(above.shape) for c in ("value", "low", "high")
+        )
+        if truths:
+            value = np.where(above, truths[k].value.to_numpy().reshape(above.shape), value)
+            _divide(ax, edges)
+        ax.pcolormesh(edges, edges, value, norm=norm, cmap=scale.cmap)
+        row, column = np.nonzero(~above & ~((low > 0) | (high < 0)))
+        ax.plot(centres[column], centres[row], ".", color="0.25", markersize=2, mew=0)
+    for axis in (maps[0].xaxis, maps[0].yaxis):
+        style.decades(axis)
+    maps[0].set_ylabel("lag $x$ (s)")
+    label = f"${curves.kernel_symbol('K', effective)}(t, x)$  (${curves.UNITS['K']}$)"
+    bar = maps[0].figure.colorbar(scale, ax=maps, label=label, ticks=ticks, format=_TICKS, pad=0.02)
+    bar.minorticks_off()
+    bar.outline.set_visible(False)
+
+
+def _divide(ax: Axes, edges: np.ndarray) -> None:
+    ax.step(edges, edges, where="pre", color="white", linewidth=1.2)
+    ax.text(0.04, 0.96, "planted", transform=ax.transAxes, va="top", size=8, style="italic")
+
+
+def _signed_scale(kernels: list[pd.DataFrame], share: float) -> tuple[float, float, list[float]]:
+    """The linear threshold, the end and the ticks of a scale that is logarithmic but for this `share` of values."""
+    sizes = np.abs(np.concatenate([kernel.value for kernel in kernels]))
+    sizes = sizes[sizes > 0] if sizes.any() else np.ones(1)
+    top = int(np.floor(np.log10(sizes.max())))
+    decades = int(np.clip(top - np.round(np.log10(np.quantile(sizes, share))), 2, 8))
+    powers = 10.0 ** np.arange(top, top - decades - 1, -1 if decades < 3 else -2 if decades < 6 else -3)
+    return 10.0 ** (top - decades), sizes.max(), [*-powers, 0.0, *powers[::-1]]

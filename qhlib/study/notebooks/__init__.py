@@ -1,0 +1,1 @@
+"""Running the notebooks, and keeping what they make."""

@@ -1,0 +1,131 @@
+"""How a notebook shows and saves what it makes, each piece stamped with the market it came from."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+import re
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+
+from qhlib.atomic import replacing, write_text
+from qhlib.errors import InputError
+from qhlib.report.pages import markup
+from qhlib.report.pages.artefact import Artefact
+from qhlib.report.pages.latex import to_latex
+from qhlib.report.pages.spreadsheet import to_csv
+from qhlib.study.notebooks.scripts import ACROSS, LEDGER, MADE_BY, STAGE
+from qhlib.study.template import find_root
+
+if TYPE_CHECKING:
+    from qhlib.study.run import Run
+
+DOTS_AN_INCH = 140
+FOOTER_POINTS = 6.5
+
+
+class Outputs:
+    """The figures, tables and prose of one run.
+
+    Under `qhlib paper` they reach figures/RUN/ and tables/RUN/ once the notebook has succeeded. Anywhere else they go
+    to runs/scratch/, so that exploring never overwrites a finished run.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._open(run.root, run.name, [run], run.label)
+
+    @classmethod
+    def across(cls, runs: Sequence[Run], *, simulated: bool = False) -> Self:
+        """For what compares several runs or, with none, for what a notebook has `simulated` itself."""
+        labels = [run.label for run in runs] + ["simulated market"] * simulated
+        outputs = cls.__new__(cls)
+        outputs._open(runs[0].root if runs else find_root(), ACROSS, runs, "; ".join(labels))
+        return outputs
+
+    def _open(self, root: Path, folder: str, runs: Sequence[Run], source: str) -> None:
+        self._staged = STAGE in os.environ
+        self._base = Path(os.environ[STAGE]) if self._staged else root / "runs" / "scratch"
+        self._made_by = os.environ.get(MADE_BY) or Path(os.environ.get("JPY_SESSION_NAME", "")).name
+        self._folder, self._source = folder, source
+        self._labels = {key: run.label for run in runs for key in (run.name, run.instrument.name, run.label)}
+
+    def figure(self, figure: Figure, name: str, caption: str) -> None:
+        """Save a figure as PNG and PDF, show it and close it."""
+        png, pdf = self._paths("figures", name, "png", "pdf")
+        bounds = _add_footer(figure, "  ·  ".join(filter(None, [self._source, self._made_by])))
+        with replacing(png) as draft:
+            figure.savefig(draft, dpi=DOTS_AN_INCH, bbox_inches=bounds, metadata={"Description": self._source})
+        with replacing(pdf) as draft:
+            figure.savefig(draft, dpi=2 * DOTS_AN_INCH, bbox_inches=bounds, metadata={"CreationDate": None})
+        plt.close(figure)
+        display({"image/png": png.read_bytes(), "text/plain": f"<Figure {name}>"}, raw=True)
+        self._record("figure", name, caption, [png, pdf], "", caption)
+
+    def table(self, frame: pd.DataFrame, name: str, caption: str, shown: pd.DataFrame | None = None) -> None:
+        """Save `frame` as CSV. Save `shown`, its version for reading, as LaTeX and show it. No index is kept."""
+        csv, tex = self._paths("tables", name, "csv", "tex")
+        shown = frame if shown is None else shown
+        stamped = frame.copy()
+        stamped.insert(frame.shape[1], "market" if "market" not in frame else "data", self._row_sources(frame))
+        write_text(csv, to_csv(stamped))
+        sourced = f"{caption} Data: {self._source}." if self._source else caption
+        write_text(tex, to_latex(shown, sourced, f"tab:{self._folder}:{name}"))
+        self._record("table", name, caption, [csv, tex], markup.table(shown), sourced, shown.to_string(index=False))
+
+    def text(self, markdown: str, name: str) -> None:
+        """Show prose whose numbers were computed, and keep it for the report."""
+        self._record("text", _checked(name), "", [], markup.markdown(markdown), "", markdown)
+
+    def _row_sources(self, frame: pd.DataFrame) -> Any:
+        """Each row's own market, where an `instrument` column tells it."""
+        if "instrument" not in frame:
+            return self._source
+        return [self._labels.get(name, self._source) for name in frame["instrument"]]
+
+    def _paths(self, kind: str, name: str, *suffixes: str) -> list[Path]:
+        return [self._base / kind / self._folder / f"{_checked(name)}.{suffix}" for suffix in suffixes]
+
+    def _record(
+        self, kind: str, name: str, caption: str, paths: list[Path], html: str, note: str, plain: str = ""
+    ) -> None:
+        footnote = markup.Markup("<p><small>{}</small></p>").format(note) if note else ""
+        display({"text/html": f"{html}{footnote}", "text/plain": f"{plain}\n{note}".strip()}, raw=True)
+        if self._staged:
+            files = [path.relative_to(self._base).as_posix() for path in paths]
+            artefact = Artefact(kind, name, caption, self._source, files, html)
+            with (self._base / LEDGER).open("a", encoding="utf-8") as ledger:
+                print(json.dumps(dataclasses.asdict(artefact)), file=ledger)
+
+
+def _checked(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*", name) or name == "summary":
+        raise InputError(f"cannot name an output {name!r}: use letters, digits, '_' and '-', and not 'summary'")
+    return name
+
+
+def _add_footer(figure: Figure, text: str) -> Bbox:
+    """Write small text under everything else. Returns the bounds of the whole, in inches."""
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    drawn = figure.get_tightbbox()
+    width, height = figure.get_size_inches()
+    figure.text(
+        drawn.x1 / width,
+        (drawn.y0 - 0.05) / height,
+        textwrap.fill(text, max(20, int(drawn.width * 72 / (0.56 * FOOTER_POINTS)))),
+        ha="right",
+        va="top",
+        fontsize=FOOTER_POINTS,
+        color="0.35",
+        parse_math=False,
+    )
+    return figure.get_tightbbox().padded(0.06)

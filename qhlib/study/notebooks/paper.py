@@ -1,0 +1,101 @@
+"""From calibrated runs to figures, tables and the report, running only the notebooks that something has changed for."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from qhlib.atomic import write_text
+from qhlib.errors import InputError
+from qhlib.report.pages.page import Executed, report_page
+from qhlib.study.manifest import DRAWING_LIBRARIES, Manifest
+from qhlib.study.notebooks.scripts import ACROSS, PATTERN, Notebook
+from qhlib.study.notebooks.stamps import SUFFIX, Stamp, withdraw
+from qhlib.study.notebooks.tasks import Task, perform, staging_folder
+from qhlib.study.workers.cache import code_digest, content_digest, digest
+from qhlib.study.workers.executors import Executor, release_memory
+
+
+def make_paper(
+    root: Path, notebooks: list[Notebook], runs: list[Manifest], settings: dict[str, str], jobs: int, notices: list[str]
+) -> Path:
+    """Bring every notebook up to date and return the report's path. `settings` are `start`, `end` and `method`."""
+    tasks = [task for notebook in notebooks for task in _tasks(root, notebook, runs, settings)]
+    report = root / "runs" / "report.html"
+    with _alone(root):
+        report.unlink(missing_ok=True)  # a run that fails leaves no report that seems to be its own
+        stamps = _bring_up_to_date(root, tasks, [ACROSS, *(run.run for run in runs)], jobs)
+        _refuse_clashes(tasks, stamps)
+        for run in runs:
+            run.with_notebooks(
+                {t.notebook.path.name: s for t, s in zip(tasks, stamps, strict=True) if t.folder == run.run}
+            ).write(root)
+        executed = [
+            Executed(task.folder, task.notebook.path.stem, stamp.title, stamp.artefacts)
+            for task, stamp in zip(tasks, stamps, strict=True)
+        ]
+        write_text(report, report_page(root, runs, executed, settings["method"], notices))
+    return report
+
+
+def _tasks(root: Path, notebook: Notebook, runs: list[Manifest], settings: dict[str, str]) -> Iterator[Task]:
+    helpers = sorted(path for path in notebook.path.parent.glob("[!.]*.py") if not path.match(PATTERN))
+    sources = [content_digest(path) for path in (notebook.path, *helpers)]
+    code = (sources, code_digest("."), [version(name) for name in DRAWING_LIBRARIES])
+
+    def task(folder: str, used: list[Manifest], **chosen: Any) -> Task:
+        parameters = chosen | {name: value for name, value in settings.items() if name in notebook.parameters}
+        keys = [run.key for run in used]
+        return Task(root, notebook, folder, parameters, keys, digest(code, parameters, keys))
+
+    if "instrument" in notebook.parameters:
+        yield from (task(run.run, [run], instrument=run.instrument) for run in runs)
+    elif "instruments" in notebook.parameters:
+        yield task(ACROSS, runs, instruments=[run.instrument for run in runs])
+    else:
+        yield task(ACROSS, [])
+
+
+def _bring_up_to_date(root: Path, tasks: list[Task], folders: list[str], jobs: int) -> list[Stamp]:
+    stamps = {task.path(): stamp for task in tasks if (stamp := task.done())}
+    for path in [path for folder in folders for path in (root / "runs" / folder).glob(f"*{SUFFIX}")]:
+        if path not in stamps:  # outdated, or its notebook is gone
+            withdraw(root, path)
+    # Run by run, so that the one notebook that loads a whole day does not meet itself in memory.
+    stale = sorted((t for t in tasks if t.path() not in stamps), key=lambda t: (bool(t.run_keys), t.folder))
+    print(f"Notebooks: {len(stale)} to run, {len(stamps)} up to date", flush=True)
+    release_memory()
+    with Executor(jobs) as executor:  # those that simulate for themselves are the longest, and go first
+        for stamp, task in zip(executor.map(perform, stale, "Notebooks", ahead=len(stale)), stale, strict=True):
+            stamps[task.path()] = stamp
+    return [stamps[task.path()] for task in tasks]
+
+
+def _refuse_clashes(tasks: list[Task], stamps: list[Stamp]) -> None:
+    makers: dict[str, str] = {}
+    for task, stamp in zip(tasks, stamps, strict=True):
+        maker = task.notebook.path.name
+        for file in stamp.files:
+            if makers.setdefault(file, maker) != maker:
+                raise InputError(f"notebooks {makers[file]} and {maker} both write {file}; rename it in one of them")
+
+
+@contextmanager
+def _alone(root: Path) -> Iterator[None]:
+    """Let one process at a time write a study's figures. The system frees the lock when its holder dies."""
+    lock = filelock.FileLock(root / "runs" / ".lock")
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        print("Waiting for another `qhlib paper` in this study to finish", file=sys.stderr, flush=True)
+        lock.acquire()
+    try:
+        yield
+    finally:
+        shutil.rmtree(staging_folder(root), ignore_errors=True)
+        lock.release()

@@ -1,0 +1,90 @@
+"""One execution of one notebook. Its outputs are staged, and reach figures/ and tables/ only if it succeeds."""
+
+import json
+import shutil
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qhlib.atomic import replacing, write_text
+from qhlib.errors import InputError
+from qhlib.report.pages.artefact import Artefact
+from qhlib.study.notebooks.scripts import LEDGER, MADE_BY, STAGE, Notebook
+from qhlib.study.notebooks.stamps import SUFFIX, Stamp, intact
+from qhlib.study.workers.cache import content_digest
+
+
+@dataclass(frozen=True)
+class Task:
+    root: Path
+    notebook: Notebook
+    folder: str  # the run's name, or ACROSS
+    parameters: dict[str, Any]
+    run_keys: list[str]
+    key: str
+
+    def path(self, suffix: str = SUFFIX) -> Path:
+        """Where the stamp goes or, with another suffix, the executed notebook."""
+        return self.root / "runs" / self.folder / f"{self.notebook.path.stem}{suffix}"
+
+    def done(self) -> Stamp | None:
+        """Its stamp, if nothing has changed since it ran."""
+        stamp = Stamp.read(self.path())
+        return stamp if stamp and stamp.key == self.key and intact(self.root, stamp.files) else None
+
+
+def staging_folder(root: Path) -> Path:
+    return root / "runs" / ".staging"
+
+
+def perform(task: Task) -> Stamp:
+    """Execute the notebook, publish what it made, and stamp it."""
+    started = time.perf_counter()
+    staging_folder(task.root).mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=staging_folder(task.root)) as name:
+        stage = Path(name)
+        executed = _execute(task, stage)
+        artefacts = _read_ledger(stage / LEDGER)
+        files = [*executed, *(file for artefact in artefacts for file in artefact.files)]
+        digests = {file: content_digest(stage / file) for file in files}
+        seconds = round(time.perf_counter() - started, 1)
+        stamp = Stamp(task.key, task.notebook.title, task.parameters, task.run_keys, seconds, artefacts, digests)
+        stamp.write(task.path())  # first, so that a kill leaves no file that a later run would not know to remove
+        for file in digests:
+            with replacing(task.root / file) as draft:
+                shutil.copyfile(stage / file, draft)  # figures/ may be on another disk
+    return stamp
+
+
+def _execute(task: Task, stage: Path) -> list[str]:
+    """Leave the executed notebook and its page on the stage, and return their paths within it."""
+    from qhlib.report.pages.notebook_page import notebook_page  # these two are slow to import, and often not needed
+    from qhlib.study.notebooks.execution import execute
+
+    source, failed = task.notebook.path, task.path(".failed.ipynb")
+    executed, page = (task.path(suffix).relative_to(task.root).as_posix() for suffix in (".ipynb", ".html"))
+    made_by = source.name + (f", method = {task.parameters['method']}" if "method" in task.parameters else "")
+    folder = (
+        source.parent if source.parent.resolve().parent == task.root else task.root
+    )  # the kernel finds its study from here
+    failed.unlink(missing_ok=True)
+    try:
+        execute(source, task.parameters, folder, {STAGE: str(stage), MADE_BY: made_by}, stage / executed)
+    except InputError as error:
+        with replacing(failed) as draft:
+            shutil.copyfile(stage / executed, draft)
+        raise InputError(
+            f"notebook {source.name} failed for {task.folder}: {error}\n"
+            f"What ran, with the traceback, is in {failed.relative_to(task.root)}"
+        ) from None
+    write_text(stage / page, notebook_page(stage / executed, f"{task.notebook.title} ({task.folder})"))
+    return [executed, page]
+
+
+def _read_ledger(path: Path) -> list[Artefact]:
+    """The artefacts in the order made. One that was made twice counts as it was last."""
+    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+    artefacts = [Artefact(**json.loads(line)) for line in lines]
+    return list({tuple(artefact.files) or n: artefact for n, artefact in enumerate(artefacts)}.values())

@@ -1,0 +1,1 @@
+"""Where the work on each day runs, and where its results are kept."""
