@@ -2,7 +2,7 @@
 
 import html
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from qhlib.estimation.moments.sums import Moments
 from qhlib.estimation.quantities import Number, mirror_parts, plain_numbers, pool
 from qhlib.estimation.solution import Solution
 from qhlib.market.day import Day
-from qhlib.market.tape import EVENTS, KINDS
+from qhlib.market.tape import EVENTS, KINDS, Tape
 from qhlib.resampling import deviations, leave_one_out, total
 from qhlib.simulation.outside import simulate_day
 
@@ -42,10 +42,12 @@ class Fit:
         label: str = "",
         smooth: bool = False,
         baseline: str | float = "auto",
+        notes: Sequence[str] = (),
+        prepare: Callable[[Tape], Day] | None = None,
     ):
         methods.check(method)
         self.method, self.label, self.cutoff = method, label, grids.cutoff
-        self.baseline = baseline
+        self.baseline, self.prepare, self._given_notes = baseline, prepare, list(notes)
         self._blocks, self.grids, self._smooth = list(blocks), grids, smooth
         self.measured = Covariances(total(blocks), grids)
         if not self.measured.moments.responses[:6, -1].any():
@@ -80,7 +82,9 @@ class Fit:
 
     def smoothed(self) -> "Fit":
         """The same data with the paper's optional smoothing fits."""
-        return Fit(self._blocks, self.grids, self.method, self.label, smooth=True, baseline=self.baseline)
+        return Fit(
+            self._blocks, self.grids, self.method, self.label, True, self.baseline, self._given_notes, self.prepare
+        )
 
     def residuals(self, day: Day, events: int = 50_000) -> pd.DataFrame:
         """The fitted intensity integrated between events of one type: unit exponentials, if the model is right."""
@@ -101,6 +105,7 @@ class Fit:
         """What the data cannot pin down."""
         unpinned = [kind for kind, pinned in self.pinned(effective=True).items() if not pinned]
         return [
+            *self._given_notes,
             *caveats.data_caveats(self.measured.moments, len(self._blocks), self.cutoff),
             *(f"{self.method}: {note}" for note in caveats.fit_caveats(self._raw, self._summary, unpinned)),
         ]
