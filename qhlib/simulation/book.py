@@ -13,18 +13,19 @@ from qhlib.errors import InputError
 from qhlib.market import price
 from qhlib.market.day import Day
 from qhlib.market.tape import Tape
+from qhlib.simulation.activity import draw_activity
 from qhlib.simulation.model import Model
 from qhlib.simulation.outside import outside_price
 from qhlib.simulation.planting import both_sides, plant
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.simulation.thinning import PAYBACK, Book, Path, simulate
+from qhlib.simulation.thinning import MOST_EVENTS, PAYBACK, Book, Path, simulate
 
 OPEN = dt.time(8, 0, tzinfo=dt.UTC)
 FIRST_BID = 10_000  # ticks
 OUTSIDE_STEP = 10.0  # ticks, root mean square
 PILOT_EVENTS = 1_000_000  # in one run
 PILOT_DAYS = 20  # at most, in one run
-MOST_EVENTS = 20_000_000  # a day
+SMOOTH = {"u_shape": 0.0, "day_spread": 0.0, "news": 0.0, "clock": 0.0, "tail": None}  # as pilot runs are
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +65,15 @@ class Market:
         warm_up = min(s.memory, duration) / 2
         if s.price == "book":
             warm_up = max(warm_up, min(10 * PAYBACK / s.rate[1], duration))  # for the queues and sizes to settle
-            path = simulate(self.model, duration, rng, self.variance, self.book, warm_up)
+        activity = draw_activity(s, -warm_up, duration, rng)
+        if s.price == "book":
+            path = simulate(self.model, duration, rng, self.variance, self.book, warm_up, activity)
             return path, np.append(0.0, path.times)
-        times, changes = outside_price(-warm_up, duration, s.price_gap, self.variance, s.clustering, rng)
+        times, changes = outside_price(
+            -warm_up, duration, s.price_gap, self.variance, s.clustering, rng, activity, s.tail
+        )
         changes = np.rint(changes)
-        path = simulate(self.model, duration, rng, self.variance, (times, changes), warm_up)
+        path = simulate(self.model, duration, rng, self.variance, (times, changes), warm_up, activity)
         # The quotes follow the price with equal queues, so that the micro-price is the outside price.
         bids = np.append(0.0, np.cumsum(changes[times > 0]))
         queues = np.ceil(rng.gamma(2, s.queue_size / 2, (len(bids), 2, s.levels)))
@@ -117,7 +122,7 @@ def build_market(settings: SimulationSettings, predictor_order: int = 10) -> Mar
     book = Book(s.levels, np.array(s.mean_volume), s.queue_size, s.opening_size, np.zeros(predictor_order))
     variance = OUTSIDE_STEP**2 / s.price_gap
     events = min(PILOT_EVENTS, rates.sum() * s.duration * PILOT_DAYS)
-    pilot = s.model_copy(update={"duration": events / rates.sum(), "u_shape": 0.0, "tick": 1.0})
+    pilot = s.model_copy(update={"duration": events / rates.sum(), "tick": 1.0, **SMOOTH})
     rng = np.random.default_rng([s.seed, 0])
     market = Market(pilot, plant(s, variance), variance, book)
     if s.price == "book":
@@ -149,7 +154,10 @@ def _tuned(market: Market, runs: int, rng: np.random.Generator) -> Market:
 
 
 def _clock_time(times: np.ndarray, s: SimulationSettings) -> np.ndarray:
-    """From the model's time to the clock's, to the nanosecond. Activity is 1 + u_shape (3 x^2 - 1) / 2, x in ±1."""
+    """From the model's time to the clock's, and to its tick. Activity is 1 + u_shape (3 x^2 - 1) / 2, x in ±1."""
     x = np.linspace(-1, 1, 1025)
     elapsed = (x + 1 + s.u_shape * (x**3 - x) / 2) * s.duration / 2
-    return np.minimum(np.round(np.interp(times, elapsed, (x + 1) * s.duration / 2), 9), s.duration)
+    nanoseconds = np.rint(np.interp(times, elapsed, (x + 1) * s.duration / 2) * 1e9)
+    if s.clock:
+        nanoseconds -= nanoseconds % round(s.clock * 1e9)
+    return np.minimum(nanoseconds / 1e9, s.duration)

@@ -4,6 +4,7 @@ import numpy as np
 
 from qhlib.errors import InputError
 from qhlib.market.day import Day
+from qhlib.simulation.activity import Activity, ornstein_uhlenbeck
 from qhlib.simulation.model import Model
 from qhlib.simulation.thinning import simulate
 
@@ -30,21 +31,26 @@ def simulate_day(model: Model, deltas: np.ndarray, duration: float, warm_up: flo
 
 
 def outside_price(
-    start: float, end: float, gap: float, variance: float, clustering: float, rng: np.random.Generator
+    start: float,
+    end: float,
+    gap: float,
+    variance: float,
+    clustering: float,
+    rng: np.random.Generator,
+    activity: Activity | None = None,
+    tail: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times and sizes of price changes: Poisson, `gap` seconds apart, and Gaussian with Delta_2 = `variance`.
+    """Times and sizes of price changes, with Delta_2 = `variance` at an activity of 1.
 
-    The log volatility is a sum of Ornstein-Uhlenbeck factors, with standard deviation `clustering`.
+    Times are Poisson, at the rate `activity` / `gap`. Sizes are Gaussian, or Student's t with `tail` degrees of
+    freedom, times a volatility whose log is a sum of Ornstein-Uhlenbeck factors with standard deviation `clustering`.
     """
-    times = np.sort(rng.uniform(start, end, rng.poisson((end - start) / gap)))
-    factors = sum(_ornstein_uhlenbeck(times / memory, rng) for memory in MEMORIES) / np.sqrt(len(MEMORIES))
+    count = rng.poisson((end - start) / gap * (activity.mean if activity else 1.0))
+    times = np.sort(rng.uniform(start, end, count))
+    if activity and len(activity.levels) > 1:
+        times = np.interp((times - start) * activity.mean, activity.elapsed, activity.edges)
+    factors = sum(ornstein_uhlenbeck(times / memory, rng) for memory in MEMORIES) / np.sqrt(len(MEMORIES))
     volatility = np.sqrt(variance * gap) * np.exp(clustering * factors - clustering**2)
-    return times, volatility * rng.standard_normal(len(times))
-
-
-def _ornstein_uhlenbeck(times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    kept = np.exp(-np.diff(times, prepend=-np.inf))
-    values = np.sqrt(1 - kept**2) * rng.standard_normal(len(times))
-    for n in range(1, len(times)):
-        values[n] += kept[n] * values[n - 1]
-    return values
+    if tail is None:
+        return times, volatility * rng.standard_normal(count)
+    return times, volatility * np.sqrt((tail - 2) / tail) * rng.standard_t(tail, count)

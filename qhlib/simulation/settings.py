@@ -12,6 +12,8 @@ Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Volume = Annotated[float, Field(ge=1)]
 
+NEWS_MEMORY = 3600.0
+
 
 class SimulationSettings(Settings):
     """A Q-Hawkes order book. Triples are for C, LO and MO, and hold for each side of the book."""
@@ -42,6 +44,13 @@ class SimulationSettings(Settings):
     price_gap: Positive = 7.0  # outside price: mean seconds between changes
     clustering: float = Field(0.4, ge=0, le=1)  # outside price: standard deviation of the log volatility
 
+    # What makes real markets rough. None of it is feedback.
+    day_spread: float = Field(0.0, ge=0, le=2)  # standard deviation of the log level of a day
+    news: float = Field(0.0, ge=0, le=2)  # standard deviation of the log of a hidden factor within the day
+    news_memory: float = Field(NEWS_MEMORY, ge=10)  # seconds
+    clock: float = Field(0.0, ge=0, le=10)  # times are rounded down to this many seconds
+    tail: float | None = Field(None, gt=2)  # outside price: degrees of freedom of Student's t
+
     tick: Positive = 1.0
     mean_volume: tuple[Volume, Volume, Volume, Volume, Volume, Volume] = (10.0, 10.0, 8.0, 8.0, 10.0, 10.0)
     queue_size: Volume = 60.0  # mean volume of a level behind the best
@@ -57,4 +66,14 @@ class SimulationSettings(Settings):
             raise ValueError("the market is explosive: every base_ratio must be above 0")
         elif any(base + trace > 1 for base, trace in zip(self.base_ratio, self.trace_ratio, strict=True)):
             raise ValueError("base_ratio + trace_ratio are shares of one rate, and cannot exceed 1")
+        return self
+
+    @model_validator(mode="after")
+    def _refuse_idle(self) -> Self:
+        if self.tail is not None and self.price == "book":
+            raise ValueError('tail has no effect on a price that the book makes: set price = "outside", or remove it')
+        if self.news_memory != NEWS_MEMORY and not self.news:
+            raise ValueError("news_memory has no effect while news is 0: set news, or remove it")
+        if abs(self.clock * 1e9 - round(self.clock * 1e9)) > 1e-5 or 0 < self.clock < 1e-9:
+            raise ValueError("clock must be a whole number of nanoseconds, given in seconds")
         return self

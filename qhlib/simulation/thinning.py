@@ -7,11 +7,13 @@ import numpy as np
 
 from qhlib.compiled import compiled
 from qhlib.errors import InputError
+from qhlib.simulation.activity import Activity, steady
 from qhlib.simulation.model import Model, spectral_radius
 
 REFILL = 0.01  # chance, at each event, that one level behind the best is drawn afresh
 PAYBACK = 500  # orders over which sizes make up for large orders inside the spread, and keep their planted means
 HEADROOM = 8  # a day with this many times the expected events has exploded
+MOST_EVENTS = 20_000_000  # a day, on average
 
 
 class Book(NamedTuple):
@@ -46,24 +48,35 @@ def simulate(
     variance: float,
     price: tuple[np.ndarray, np.ndarray] | Book,
     warm_up: float = 0.0,
+    activity: Activity | None = None,
 ) -> Path:
     """Events from -`warm_up` (kept from 0) to `duration`. `price` is a Book, or the times and sizes of changes."""
     if (radius := spectral_radius(model.norms)) >= 1:
         raise InputError(f"the model is explosive: its spectral radius is {radius:.3f}, and must be below 1")
     book = price if isinstance(price, Book) else _NO_BOOK
     price_times, price_changes = (np.zeros(0), np.zeros(0)) if isinstance(price, Book) else price
-    room = int(HEADROOM * np.abs(model.rates(variance)).sum() * duration) + 100_000
+    activity = activity or steady(-warm_up, duration)
+    # What this day's own activity and price lead one to expect: a busy day or a huge jump is no explosion.
+    variance = max(variance, price_changes @ price_changes / duration / activity.mean)
+    expected = np.abs(model.rates(variance)).sum() * activity.mean * duration
+    if expected > HEADROOM * MOST_EVENTS:
+        raise InputError(f"a day would hold {expected:.2g} events: lower rate, day_spread or news, or raise tail")
+    room = int(HEADROOM * min(expected, MOST_EVENTS)) + 100_000
+    stops = np.concatenate([price_times, activity.edges[1:-1], [np.inf]])
+    order = np.argsort(stops, kind="stable")
+    levels = activity.levels[np.searchsorted(activity.edges[1:-1], np.append(-np.inf, stops[order]), side="right")]
     times, types = np.empty(room), np.empty(room, dtype=np.int8)
     rows = room + 1 if book.levels else 1
     sizes, quotes, queues = np.empty(rows), np.empty((rows, 2)), np.empty((rows, 2, book.levels))
     n, floored = _thin(
         model.decays,
         model.base,
+        levels,
         np.ascontiguousarray(model.hawkes.transpose(1, 0, 2)),
         np.stack([model.linear, model.volatility, model.trend]),
         model.strength,
-        np.append(price_times, np.inf),
-        np.array(price_changes, dtype=np.float64),
+        stops[order],
+        np.append(price_changes, np.zeros(len(activity.levels)))[order],
         book,
         -float(warm_up),
         float(duration),
@@ -78,7 +91,8 @@ def simulate(
 @compiled(fastmath={"reassoc", "contract", "nsz"})
 def _thin(
     decays: np.ndarray,
-    base: np.ndarray,
+    mean_base: np.ndarray,
+    levels: np.ndarray,
     offspring: np.ndarray,
     feedback: np.ndarray,
     strength: np.ndarray,
@@ -98,6 +112,7 @@ def _thin(
     surplus = np.zeros(6)  # volume so far, beyond the planted means
     past = np.zeros(len(book.predictor) + 1)  # micro-price changes, latest first
     micro, floored, n, made, next_price = 0.5, 0.0, 0, 0, 0
+    base = mean_base * levels[0]
     bound = _advance(state, decays, 0.0, base, strength, factors, intensity)
     if book.levels:
         _record(quote_rows, queue_rows, 0, quotes, queues)
@@ -121,6 +136,8 @@ def _thin(
         if outside:
             change = price_changes[next_price]
             next_price += 1
+            for i in range(6):
+                base[i] = mean_base[i] * levels[next_price]
         elif kind < 6:
             made += 1
             if made > 2 * len(times) or n == len(times):
@@ -141,7 +158,7 @@ def _thin(
                     change = _surprise(moved - micro, past, book.predictor)
                     micro = moved
             n += now >= 0
-        if change != 0.0:
+        if outside or change != 0.0:
             for i in range(6):
                 for m in range(len(decays)):
                     state[0, i, m] += change * (feedback[0, i, m] + change * feedback[1, i, m])

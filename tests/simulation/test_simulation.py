@@ -121,4 +121,6 @@ def test_impossible_markets_are_refused():
     with pytest.raises(qhlib.InputError, match="explosive"):
         simulate(dataclasses.replace(model, hawkes=2 * model.hawkes), 10, rng, 1.0, still)
     with pytest.raises(qhlib.InputError, match="exploded"):
-        simulate(model, 10, rng, 1.0, (np.ones(1), np.full(1, 1e4)))
+        simulate(plant(SimulationSettings(), 1e-9), 1000, rng, 1e-9, market("book").book)
+    with pytest.raises(qhlib.InputError, match="a day would hold"):
+        simulate(model, 10, rng, 1.0, (np.ones(1), np.full(1, 1e6)))
