@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from qhlib.feeds.dataframes import from_frame, to_frame
     from qhlib.market.day import Day
     from qhlib.market.tape import EVENTS
+    from qhlib.study.notebooks.outputs import Outputs
     from qhlib.study.run import open_run
 
-__all__ = ["EVENTS", "Day", "Fit", "InputError", "calibrate", "from_frame", "open_run", "to_frame"]
+__all__ = ["EVENTS", "Day", "Fit", "InputError", "Outputs", "calibrate", "from_frame", "open_run", "to_frame"]
 
 sys.meta_path.append(OldPaths())
 
@@ -27,6 +28,7 @@ _HOMES = {
     "Day": "market.day",
     "Fit": "estimation.fit",
     "InputError": "errors",
+    "Outputs": "study.notebooks.outputs",
     "calibrate": "estimation.calibration",
     "from_frame": "feeds.dataframes",
     "open_run": "study.run",

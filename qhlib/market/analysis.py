@@ -1,8 +1,10 @@
 """The `[analysis]` table of an instrument file."""
 
-from typing import Literal
+import math
+from numbers import Real
+from typing import Any, Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, field_validator
 
 from qhlib.settings import Settings
 
@@ -18,3 +20,18 @@ class Analysis(Settings):
     # Of `joint`: one base rate for all the data, one a day, or one for each window of about this many seconds.
     baseline: Literal["auto", "constant", "day"] | PositiveFloat = "auto"
     reference_volume: float | None = Field(None, gt=0)  # of the effective spread; by default, the mean at the best
+
+    @field_validator("cutoff", "predictor_order", "reference_volume", mode="before")
+    @classmethod
+    def _not_a_flag(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            raise ValueError(f"must be a number, not {given}")
+        return given
+
+    @field_validator("baseline", mode="before")
+    @classmethod
+    def _a_name_or_seconds(cls, given: Any) -> Any:
+        seconds = isinstance(given, Real) and not isinstance(given, bool) and 0 < float(given) < math.inf
+        if not seconds and not (isinstance(given, str) and given in ("auto", "constant", "day")):
+            raise ValueError(f'must be "auto", "constant", "day" or a positive number of seconds, not {given!r}')
+        return given

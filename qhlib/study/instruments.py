@@ -8,11 +8,11 @@ from typing import Any, Literal, Self
 from pydantic import ValidationError, model_validator
 
 from qhlib.errors import InputError
-from qhlib.feeds.settings import Feed, explain
+from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.files import File
 from qhlib.feeds.tables.text import lines
 from qhlib.market.analysis import Analysis
-from qhlib.settings import Settings
+from qhlib.settings import Settings, explain
 from qhlib.simulation.settings import SimulationSettings
 
 FORMAT_VERSION = 1

@@ -1,7 +1,8 @@
 """One instrument over one range of dates: what a notebook opens."""
 
 import datetime as dt
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, partial
 from pathlib import Path
@@ -35,20 +36,50 @@ UNEVEN_DAYS = 0.1  # standard deviation of the days' relative activity, beyond w
 
 
 def open_run(
-    name: str, start: When = None, end: When = None, *, root: Path | str | None = None, executor: Executor | None = None
+    name: str,
+    start: When = None,
+    end: When = None,
+    *,
+    root: Path | str | None = None,
+    executor: Executor | None = None,
+    **analysis: Any,
 ) -> "Run":
     """An instrument of the study at `root` (by default, here), from `start` to `end`, both included.
 
-    Results are loaded from the study's cache when they are there, and computed when they are not.
+    Further keywords, such as `cutoff=100`, override the `[analysis]` table of the instrument's file, which is left
+    untouched. None keeps the file's value. Results are loaded from the study's cache when they are there, and computed
+    when they are not.
     """
-    return Run(name, _date(start), _date(end), find_root() if root is None else Path(root).resolve(), executor)
+    if not isinstance(name, str):
+        raise InputError(f"name must be an instrument's name, not {name!r}. For Tapes or Days, use qhlib.calibrate")
+    if not isinstance(root, str | os.PathLike | None):
+        raise InputError(f"root must be the path of a study's folder, not {root!r}")
+    folder = find_root() if root is None else Path(root).resolve()
+    return Run(name, _date(start), _date(end), folder, executor, analysis)
 
 
 class Run:
-    def __init__(self, name: str, start: dt.date | None, end: dt.date | None, root: Path, executor: Executor | None):
+    """An instrument over a range of dates. `open_run` makes one.
+
+    `name`, `label`, `dates` and `simulated` say what it is, and `overrides` holds the analysis settings that differ
+    from those of the instrument's file.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        start: dt.date | None,
+        end: dt.date | None,
+        root: Path,
+        executor: Executor | None,
+        overrides: Mapping[str, Any],
+    ):
         if start and end and start > end:
             raise InputError(f"the start, {start}, is after the end, {end}")
-        self.root, self.instrument = root, load_instrument(root, name)
+        on_file = load_instrument(root, name)
+        analysis = on_file.analysis.overridden(overrides)
+        self.overrides = {key: value for key, value in analysis if value != getattr(on_file.analysis, key)}
+        self.root, self.instrument = root, on_file.model_copy(update={"analysis": analysis})
         self.simulated, self.label = self.instrument.simulated, self.instrument.label
         self._cache, self._executor = Cache(root), executor
         with self._workers() as workers:

@@ -88,3 +88,15 @@ def test_dates_choose_days_and_name_the_run(runs):
     ]:
         with pytest.raises(qhlib.InputError, match=message):
             qhlib.open_run("flat", start, end, root=root)
+
+
+def test_keywords_override_the_file_and_leave_it_alone(runs):
+    root = runs["u"].root
+    before = (root / "data/instruments/u.toml").read_bytes()
+    assert qhlib.open_run("u", root=root, cutoff=10, baseline=None).key == runs["u"].key
+    run = qhlib.open_run("u", end="2025-03-11", root=root, executor=Executor(1), cutoff=5, rescale_time=True)
+    assert run.overrides == {"cutoff": 5} and run.fit().cutoff == 5
+    assert (root / "data/instruments/u.toml").read_bytes() == before
+    for wrong, message in [({"cutof": None}, "'cutoff'"), ({"cutoff": -1}, "cutoff"), ({"baseline": "x"}, '"day"')]:
+        with pytest.raises(qhlib.InputError, match=message):
+            qhlib.open_run("u", root=root, **wrong)
