@@ -9,46 +9,24 @@
 #
 # and finds the kernels $\phi$, $L$ and $K$ from covariances, without assuming their shapes.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "both-methods"]
 instrument = "eurostoxx-sim"
 start = ""  # the first day, as "YYYY-MM-DD"; empty for the first there is
 end = ""
 method = "paper"  # or "joint"
+analysis = {}  # overrides the instrument's [analysis], as in {"cutoff": 100, "baseline": "day"}
 
 # %%
+import numpy as np
+import pandas as pd
+
 import qhlib
-from qhlib.market.tape import KINDS
-from qhlib.report import evidence, prose
-from qhlib.report.estimates import Numbers
-from qhlib.report.figures import data as data_figures
-from qhlib.report.figures import feedback as feedback_figures
-from qhlib.report.figures import hawkes as hawkes_figures
-from qhlib.report.published import quote
-from qhlib.study.notebooks.outputs import Outputs
+from qhlib import findings, plots
 
-run = qhlib.open_run(instrument, start, end)
-out, contract = Outputs(run), run.instrument.published
-fit = run.fit(method)
-numbers = Numbers(run.summary(), method, run.planted)  # `planted` is None for a real market
+run = qhlib.open_run(instrument, start, end, **analysis)
+out = qhlib.Outputs(run)
+fit, planted = run.fit(method), run.planted  # `planted` is None for a real market
 fit
-
-# %% [markdown]
-# ## The covariances
-#
-# All that the calibration sees of the data are mean rates $\Lambda$, moments $\Delta_k\,dt = \mathbb{E}[dP^k]$, and
-# covariances (Eq. 2) such as $\chi_{NP^2}(t-s)\,dt\,ds = \mathrm{Cov}(dN_t, dP_s^2)$. The paper describes that of
-# volatility with itself by $\chi_{P^2P^2}(t) = A\,(1 + t/B)^{-C}$.
-
-# %%
-caption = (
-    "Covariances of events with past price changes (a) and their squares (b), and of the squares with each other (c)."
-)
-out.figure(data_figures.covariances(fit, numbers), "covariances", caption)
-
-A, B, C = (numbers(f"volatility_covariance_{letter}") for letter in "ABC")
-theirs = prose.listed(quote(f"volatility_covariance_{letter}", named=False) for letter in "ABC")
-text = f"In that form $A$ is {A:price⁴/s²}, $B$ is {B:s} and $C$ is {C}. For EURO STOXX the paper has {theirs}."
-out.text(prose.paragraphs(text), "volatility_covariance")
 
 # %% [markdown]
 # ## Events bring about events
@@ -58,29 +36,23 @@ out.text(prose.paragraphs(text), "volatility_covariance")
 # $$\chi^{ij}_{NN}(t) = \Lambda^j\phi^{ij}(t) + \sum_k \int_0^\infty \phi^{ik}(s)\,\chi^{kj}_{NN}(t-s)\,ds .$$
 #
 # The `joint` method keeps the neglected terms, and solves for all the kernels at once. Either way, the norm
-# $\Vert\phi^{ij}\Vert$ is the number of events of type $i$ that one of type $j$ brings about directly, and the process
-# is stable if the spectral radius of that matrix is below 1.
+# $\Vert\phi^{ij}\Vert$ is the number of events of type $i$ that one of type $j$ brings about directly. The process is
+# stable if the spectral radius of that matrix is below 1. Then one event has, over all generations,
+# $(1 - \Vert\phi\Vert)^{-1} - 1$ descendants.
 
 # %%
-caption = f"Norms of the Hawkes kernels up to {fit.cutoff:g} s, with 95% intervals ({method} method)."
-out.figure(hawkes_figures.norms(fit, run.planted), "fig1_kernel_norms", caption)
-
-radius = numbers("spectral_radius")
-stability = prose.against(radius, 1, "is not stable", "is stable", "may or may not be stable")
-text = f"""The spectral radius is {radius}. The fitted process {stability}. The paper finds
-    {quote("spectral_radius", contract)}, up to 1000 s."""
-out.text(prose.paragraphs(text, prose.bias(numbers, {"spectral_radius": "the radius"})), "spectral_radius")
+events = list(qhlib.EVENTS)
+norms = fit.norms().pivot(index="event", columns="source", values="value").loc[events, events]
+descendants = np.linalg.inv(np.eye(6) - norms) - np.eye(6)
+pd.DataFrame({"children": norms.sum(), "descendants": descendants.sum(axis=0)}).T.round(2)
 
 # %%
-caption = f"The 36 Hawkes kernels ({method} method): the rate of the row's event at a lag t after the column's."
-out.figure(hawkes_figures.kernels(fit, run.planted), "fig7_hawkes_kernels", caption)
+out.figure(plots.kernel_norms(fit, planted), "fig1_kernel_norms")
+out.finding(findings.spectral_radius(fit, planted))
 
-lead = evidence.power_law_lead("hawkes", fit, numbers)
-shape = lead.says("A power law fits", "An exponential fits", "Neither law clearly fits")
-text = f"""Added up, the kernels decay with an exponent that is {numbers("hawkes_exponent")}; the paper finds
-    {quote("hawkes_exponent")}. We also fit a power law and an exponential to each order type's effect on itself.
-    {shape} better."""
-out.text(prose.paragraphs(text), "hawkes_decay")
+# %%
+out.figure(plots.hawkes_kernels(fit, planted), "fig7_hawkes_kernels")
+out.finding(findings.hawkes_decay(fit, planted))
 
 # %% [markdown]
 # ## Price changes bring about events
@@ -93,37 +65,15 @@ out.text(prose.paragraphs(text), "hawkes_decay")
 # As in the paper the figure is smoothed. Every number that we quote comes from the unsmoothed kernels.
 
 # %%
-smoothed = run.fit(method, smooth=True)
-caption = (
-    f"Price feedback kernels, smoothed ({method} method). (a) L on each side of the book, on a signed logarithmic "
-    "scale. (b) The diagonal of K, with its fitted decay. (c) K for two different price changes; a dot marks a cell "
-    "whose 95% interval holds zero. Bid and ask are averaged in (b) and (c)."
-) + " The planted K is above the diagonal." * bool(run.planted)
-out.figure(feedback_figures.kernels(smoothed, numbers, run.planted), "fig2_feedback_kernels", caption)
-
-short = {kind: evidence.linear_short_lag(kind, fit, numbers) for kind in KINDS}
-signs = prose.by_sign(short, "higher", "lower", "not clearly changed")
-text = f"""About a second after the price rises, the rate at the bid is {signs}; the paper finds it higher for all
-    three. The exponent of the diagonal's decay is {numbers("diagonal_exponent")}; the paper finds
-    {quote("diagonal_exponent")}."""
-out.text(prose.paragraphs(text), "feedback_shapes")
+out.figure(plots.feedback_kernels(fit, planted, smooth=True), "fig2_feedback_kernels")
+out.finding(findings.feedback_shapes(fit, planted))
 
 # %% [markdown]
-# ## Bid and ask
-#
 # Turning the price upside down exchanges bid and ask, so $\phi$ and $K$ should be the same on both sides, and $L$
-# opposite. Averaging the two sides is fair only if so. For each kernel we take the size of the part that breaks the
-# symmetry over that of the part that keeps it.
+# opposite. Averaging the two sides, as the figure does, is fair only if so.
 
 # %%
-lines = []
-for name, kernel in evidence.MIRRORED.items():
-    gap = evidence.mirror_gap(numbers, name)
-    verdict = gap.says("more than noise explains", "", "no more than noise explains")
-    noise = numbers(f"{name}_asymmetry_noise").value
-    said = f"{gap.value:.2f}, where noise alone gives {noise:.2f}: {verdict}"
-    lines.append(f"{kernel}: {f'undetermined, as {gap.doubt}' if gap.doubt else said}.")
-out.text(f"The part that breaks bid-ask symmetry, relative to the rest:\n\n{prose.bullets(lines)}", "symmetry")
+out.finding(findings.symmetry(fit))
 
 # %% [markdown]
 # ## Where events come from
@@ -131,13 +81,19 @@ out.text(f"The part that breaks bid-ask symmetry, relative to the rest:\n\n{pros
 # The mean of Eq. 1 splits each rate into an exogenous, a Hawkes and a quadratic part (Eq. 3a):
 #
 # $$\Lambda^i = \alpha_0^i + \sum_k \Vert\phi^{ik}\Vert\,\Lambda^k + \Delta_2\,\mathrm{Tr}\,K^i .$$
+#
+# A kernel is constant on each bin of lags, so its integral is a sum. The paper takes a small quadratic part to justify
+# Eq. 4. That is not enough, since slow feedback weighs far more in covariances than in means: the notebook on the two
+# methods measures the difference.
 
 # %%
-shares = f"""Up to {fit.cutoff:g} s, the share of events that is exogenous is {numbers("base_ratio")}, and the share
-    due directly to quadratic feedback is {numbers("trace_ratio")}. Up to 1000 s the paper finds
-    {quote("base_ratio", contract, named=False)} and {quote("trace_ratio", contract)}."""
-decoupling = f"""The quadratic part over the Hawkes part is {numbers("trace_to_hawkes")}, against the paper's
-    {quote("trace_to_hawkes")}. The paper takes a small ratio to justify Eq. 4. That is not enough, since slow feedback
-    weighs far more in covariances than in means: the notebook on the two methods measures the difference."""
-missed = prose.bias(numbers, {"base_ratio": "the exogenous share", "trace_ratio": "the quadratic share"})
-out.text(prose.paragraphs(shares, decoupling, missed), "event_shares")
+summary = fit.summary().set_index(["quantity", "event"]).value.sort_index()
+rates, delta_2 = summary["rate"][events], summary["delta_2"]["all"]
+diagonal = fit.kernel("K_d")
+trace = (diagonal.value * (diagonal.lag_to - diagonal.lag_from)).groupby(diagonal.event).sum()[events]
+
+shares = pd.DataFrame({"Hawkes": norms @ rates / rates, "quadratic": delta_2 * trace / rates})
+shares.assign(rest=1 - shares.sum(axis=1)).T.round(3)
+
+# %%
+out.finding(findings.event_shares(fit, planted))

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from qhlib.errors import InputError
 from qhlib.estimation.caveats import WIDE
+from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import CLEAR_OF_NOISE, Kernels
 from qhlib.market.tape import KINDS
 
@@ -17,12 +19,12 @@ NO_PRICE = "the price never changes"
 TOO_WIDE = f"its interval is wider than ±{WIDE:g}"
 UNPINNED = "the rank-one fit does not stand out from noise"
 
-_OF_RANK_ONE = re.compile(r"rank_.*|(effective_|relative_)?(trend|volatility)_(?!covariance|gain|signal).*")
+_OF_RANK_ONE = re.compile(r"rank_.*|(effective_|relative_)?(trend|volatility)_(?!covariance|gain|signal|p_value).*")
 _OF_PRICE = re.compile(r".*(trace|trend|volatility|linear|diagonal|quadratic|rank|price_gap).*")
 _OF_RESOLVENT = re.compile(r"effective_.*|(quadratic|trend|volatility|linear)_(volume|flux)")
 _EXACT = re.compile(r"count|price_changes|observed_time|(tie|one_tick)_share|reference_volume|spread_tail_(from|to).*")
-_DIAGNOSTIC = re.compile(r"condition_number|.*_noise")
-_SHARE = re.compile(r"spectral_radius|.*_(ratio|to_hawkes)")
+_DIAGNOSTIC = re.compile(r"condition_number|.*_noise|trend_p_value|baseline_window|simulated")
+_SHARE = re.compile(r"(spectral|truncated)_radius|.*_(ratio|to_hawkes)")
 _SHAPE = re.compile(r".*_exponent.*|volatility_covariance_.")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -122,6 +124,12 @@ class Numbers:
             key: Estimate(*row, planted=truths[key][0] if key in truths else math.nan)
             for key, row in self._rows(summary[summary.method.isin(["", method])]).items()
         }
+
+    @classmethod
+    def of(cls, fit: Fit, planted: Kernels | None = None) -> "Numbers":
+        if not isinstance(fit, Fit):
+            raise InputError(f"expected a Fit, from qhlib.calibrate or run.fit, and got a {type(fit).__name__}")
+        return cls(fit.summary(), fit.method, planted)
 
     def __call__(self, quantity: str, event: str = "all", cutoff: float | None = None) -> Estimate:
         found = self._found.get((quantity, event, cutoff or self.cutoff))

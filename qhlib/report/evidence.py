@@ -15,6 +15,7 @@ from qhlib.report.estimates import Estimate, Numbers, combine, difference, ratio
 from qhlib.simulation.settings import SimulationSettings
 
 SHORT_LAG = 1.0  # seconds
+LEVEL = 0.05  # of a test
 NORMAL = 1.96  # standard errors in half a 95% interval
 MIRRORED = {"hawkes": "‖φ‖", "linear": "L", "diagonal": "Kd", "quadratic": "K"}
 

@@ -3,12 +3,27 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from qhlib.report.estimates import Estimate, Numbers
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What some numbers say. `text` is Markdown, and `name` tells the report where it belongs."""
+
+    name: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+    def _repr_markdown_(self) -> str:
+        return self.text
 
 
 def paragraphs(*texts: str) -> str:

@@ -62,8 +62,13 @@ def items() -> tuple[Item, ...]:
 def quote(quantity: str, contract: str | None = None, named: bool = True) -> str:
     """A number of the paper's text, for prose: "0.75 for EURO STOXX"."""
     item = next(item for item in items() if item.quantity == quantity and not item.is_claim)
-    number = " ".join(filter(None, ["about" * bool(item.within), typeset(item.printed(contract)), item.unit]))
+    number = " ".join(filter(None, ["about" if item.within else "", typeset(item.printed(contract)), item.unit]))
     return f"{number} for {CONTRACTS[item.contract(contract)]}" if named else number
+
+
+def quote_both(quantity: str) -> str:
+    """A number that the paper gives for both contracts: "0.75 for EURO STOXX and 0.74 for BUND"."""
+    return " and ".join(quote(quantity, contract) for contract in CONTRACTS)
 
 
 def typeset(printed: str) -> str:

@@ -1,5 +1,6 @@
 """Tables 1 to 3 and the smaller ones, each as numbers for a CSV file and as text for a reader."""
 
+import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -39,12 +40,31 @@ MAIN = {
     "volatility_exponent": "exponent of ψ",
     "condition_number": "condition number",
 }
+TITLES = {  # in prose, and over a panel
+    "spectral_radius": "spectral radius",
+    "base_ratio": "exogenous share",
+    "trace_ratio": "quadratic share",
+    "effective_trace_ratio": "effective share",
+    "effective_trend_ratio": "effective trend share",
+}
 
 
 class Table(NamedTuple):
+    """A table for a program, and for a reader."""
+
     frame: pd.DataFrame  # one number a row
     shown: pd.DataFrame
-    key: str  # what the marks in `shown` mean, to end a caption with
+    key: str = ""  # what the marks in `shown` mean, to end a caption with
+    caption: str = ""
+
+    def captioned(self, text: str) -> "Table":
+        return self._replace(caption=" ".join(f"{text} {self.key}".split()))
+
+    def __repr__(self) -> str:
+        return f"{self.shown.to_string(index=False)}\n{self.caption}"
+
+    def _repr_html_(self) -> str:
+        return f"{self.shown.to_html(index=False)}<p><small>{html.escape(self.caption)}</small></p>"
 
 
 class _Cell(NamedTuple):
@@ -83,7 +103,7 @@ def ratios(numbers: Numbers) -> Table:
         for kind in KINDS
     )
     beyond = " or ".join(f"{lag:g} s" for lag in CUTOFFS if lag > numbers.cutoff)
-    short = f" The cut-off is {numbers.cutoff:g} s, so there is no row for {beyond}." * bool(beyond)
+    short = f" The cut-off is {numbers.cutoff:g} s, so there is no row for {beyond}." if beyond else ""
     return table._replace(key=table.key + short)
 
 
@@ -142,8 +162,9 @@ def _table(cells: Iterable[_Cell], planted_in_cells: bool = True) -> Table:
 def _key(estimates: Sequence[Estimate], planted_in_cells: bool) -> str:
     doubts = "; ".join(dict.fromkeys(estimate.doubt for estimate in estimates if estimate.doubt))
     planted = planted_in_cells and any(not math.isnan(estimate.planted) for estimate in estimates)
-    return (
-        "± gives the 95% interval."
-        + " Planted values are in parentheses." * planted
-        + f" Undetermined, or marked {MARK}, where: {doubts}." * bool(doubts)
-    )
+    sentences = ["± gives the 95% interval."]
+    if planted:
+        sentences.append("Planted values are in parentheses.")
+    if doubts:
+        sentences.append(f"Undetermined, or marked {MARK}, where: {doubts}.")
+    return " ".join(sentences)

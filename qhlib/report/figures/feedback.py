@@ -22,8 +22,11 @@ _TICKS = FuncFormatter(lambda x, _: style.power_of_ten(x))
 _IN_TITLE: dict[str, Any] = {"loc": (0.6, 1.0), "ncols": 2, "handletextpad": 0, "columnspacing": 0.4, "borderpad": 0.2}
 
 
-def kernels(fit: Fit, numbers: Numbers, planted: Kernels | None = None, effective: bool = False) -> Figure:
+def kernels(
+    fit: Fit, numbers: Numbers, planted: Kernels | None = None, effective: bool = False, smooth: bool = False
+) -> Figure:
     """(a) L, (b) the diagonal of K, and (c) the rest of K for each order type."""
+    fit = fit.smoothed() if smooth else fit
     figure = style.new_figure(5.5)
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.35, 1))[:, 0]
     (linear, diagonal), maps = upper.subplots(1, 2), lower.subplots(1, 3, sharex=True, sharey=True)
@@ -49,8 +52,9 @@ def kernels(fit: Fit, numbers: Numbers, planted: Kernels | None = None, effectiv
     return figure
 
 
-def zumbach(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> Figure:
+def zumbach(fit: Fit, numbers: Numbers, planted: Kernels | None = None, smooth: bool = False) -> Figure:
     """(a) Z and (b) psi, of the effective quadratic kernel."""
+    fit = fit.smoothed() if smooth else fit
     figure = style.new_figure(3.1)
     panels = (("Z", "trend", "(a) Zumbach (trend) kernel"), ("psi", "volatility", "(b) Volatility kernel"))
     for ax, (name, term, title) in zip(figure.subplots(1, 2), panels, strict=True):

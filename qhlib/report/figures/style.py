@@ -53,6 +53,12 @@ def new_figure(height: float, width: float = WIDTH, layout: str | None = "constr
     return plt.figure(figsize=(width, height), layout=layout)
 
 
+def captioned(figure: Figure, caption: str) -> Figure:
+    """The figure, with plain text that `Outputs.figure` sets under it."""
+    figure.set_label(" ".join(caption.split()))
+    return figure
+
+
 def colour(event: str) -> str:
     """Of an order type, on either side of the book."""
     return COLOURS[event.partition("_")[0]]

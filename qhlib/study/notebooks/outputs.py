@@ -23,6 +23,8 @@ from qhlib.report.pages import markup
 from qhlib.report.pages.artefact import Artefact
 from qhlib.report.pages.latex import to_latex
 from qhlib.report.pages.spreadsheet import to_csv
+from qhlib.report.prose import Finding
+from qhlib.report.tables import Table
 from qhlib.study.notebooks.scripts import ACROSS, LEDGER, MADE_BY, STAGE
 from qhlib.study.template import find_root
 
@@ -58,8 +60,9 @@ class Outputs:
         self._folder, self._source = folder, source
         self._labels = {key: run.label for run in runs for key in (run.name, run.instrument.name, run.label)}
 
-    def figure(self, figure: Figure, name: str, caption: str) -> None:
-        """Save a figure as PNG and PDF, show it and close it."""
+    def figure(self, figure: Figure, name: str, caption: str | None = None) -> None:
+        """Save a figure as PNG and PDF, show it and close it. Those of `qhlib.plots` bring their own caption."""
+        caption = str(figure.get_label()) if caption is None else caption
         png, pdf = self._paths("figures", name, "png", "pdf")
         bounds = _add_footer(figure, "  ·  ".join(filter(None, [self._source, self._made_by])))
         with replacing(png) as draft:
@@ -70,8 +73,15 @@ class Outputs:
         display({"image/png": png.read_bytes(), "text/plain": f"<Figure {name}>"}, raw=True)
         self._record("figure", name, caption, [png, pdf], "", caption)
 
-    def table(self, frame: pd.DataFrame, name: str, caption: str, shown: pd.DataFrame | None = None) -> None:
-        """Save `frame` as CSV. Save `shown`, its version for reading, as LaTeX and show it. No index is kept."""
+    def table(
+        self, frame: Table | pd.DataFrame, name: str, caption: str = "", shown: pd.DataFrame | None = None
+    ) -> None:
+        """Save `frame` as CSV. Save `shown`, its version for reading, as LaTeX and show it. No index is kept.
+
+        A table from `qhlib.tables` brings its own caption and its version for reading.
+        """
+        if isinstance(frame, Table):
+            frame, caption, shown = frame.frame, caption or frame.caption, frame.shown if shown is None else shown
         csv, tex = self._paths("tables", name, "csv", "tex")
         shown = frame if shown is None else shown
         stamped = frame.copy()
@@ -80,6 +90,10 @@ class Outputs:
         sourced = f"{caption} Data: {self._source}." if self._source else caption
         write_text(tex, to_latex(shown, sourced, f"tab:{self._folder}:{name}"))
         self._record("table", name, caption, [csv, tex], markup.table(shown), sourced, shown.to_string(index=False))
+
+    def finding(self, finding: Finding) -> None:
+        """Show one of `qhlib.findings`, and keep it for the report."""
+        self.text(finding.text, finding.name)
 
     def text(self, markdown: str, name: str) -> None:
         """Show prose whose numbers were computed, and keep it for the report."""

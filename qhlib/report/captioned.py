@@ -1,0 +1,69 @@
+"""The tables as `qhlib.tables` offers them: from a Fit or a run, and with their captions."""
+
+from collections.abc import Sequence
+
+from qhlib.estimation.fit import Fit
+from qhlib.estimation.kernels import Kernels
+from qhlib.report import prose, tables
+from qhlib.report.estimates import Numbers
+from qhlib.report.results import Results, SpreadResults, by_market
+from qhlib.report.tables import Table
+
+
+def audit(run: Results) -> Table:
+    """`run.audit()`: what became of every row of the source."""
+    frame = run.audit()
+    shown = frame.assign(rows=frame.rows.map("{:,}".format), share=frame.share.map("{:.2%}".format))
+    return Table(frame, shown, caption="What became of every row of the source, on the days of this run.")
+
+
+def quality(run: Results) -> Table:
+    """`run.quality()`: ties, clock resolution, unobserved time and depth."""
+    frame = run.quality()
+    return Table(frame, frame, caption="Length, ties, clock resolution, crossed time and depth of the data.")
+
+
+def volumes(runs: Sequence[Results]) -> Table:
+    """Table 1. The mean volume of each event type, in each market."""
+    table = tables.volumes(by_market(runs, "paper"))
+    return table.captioned("Mean volume of each event type, in each market's own unit.")
+
+
+def contributions(runs: Sequence[Results], method: str = "paper") -> Table:
+    """Table 2. V Delta_2 Tr K, its trend and volatility parts, and their net flux (Eq. 13), in each market."""
+    markets = by_market(runs, method)
+    cutoffs = prose.listed(f"{numbers.cutoff:g} s" for numbers in markets.values())
+    caption = f"""Volume per second, on one side of the book, that quadratic feedback brings about: in all, through
+        trends and through volatility ({method} method, lags up to {cutoffs}). The last column is the net flux."""
+    return tables.contributions(markets).captioned(caption)
+
+
+def ratios(fit: Fit, planted: Kernels | None = None) -> Table:
+    """Table 3. The parts of each rate, with the kernels cut at each of 10, 100 and 1000 s that the cut-off allows."""
+    caption = f"Exogenous, quadratic and Hawkes parts of each rate, with kernels cut at lag t ({fit.method} method)."
+    return tables.ratios(Numbers.of(fit, planted)).captioned(caption)
+
+
+def zumbach_ranks(fit: Fit, planted: Kernels | None = None) -> Table:
+    """How well one rank describes the effective K off its diagonal, and the decay of Z and psi."""
+    titles = {
+        "trend_signal_to_noise": "signal-to-noise ratio of rank 1",
+        **{f"rank_{rank}_share": f"share explained by rank {rank}" for rank in (1, 2, 3)},
+        "trend_exponent": "exponent of Z",
+        "volatility_exponent": "exponent of ψ",
+    }
+    table = tables.by_kind(Numbers.of(fit, planted), titles)
+    return table.captioned(f"The Zumbach form by order type ({fit.method} method).")
+
+
+def spread_tail(run: SpreadResults) -> Table:
+    """A power law and an exponential, fitted to the spread's tail at each reference volume."""
+    caption = """Two fits to the spread's tail. The log-likelihood is per second in the tail, and positive favours the
+        power law."""
+    return tables.tails(Numbers(run.summary(), "paper"), run.levels).captioned(caption)
+
+
+def methods(fits: Sequence[Fit], planted: Kernels | None = None) -> Table:
+    """The main results, with a column for each Fit's method."""
+    table = tables.side_by_side([Numbers.of(fit, planted) for fit in fits])
+    return table.captioned(f"The main results by each method, with lags up to {fits[0].cutoff:g} s.")

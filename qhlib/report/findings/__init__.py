@@ -1,0 +1,1 @@
+"""What the numbers say, in sentences that follow from them. `qhlib.findings` exports these."""
