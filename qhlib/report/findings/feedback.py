@@ -107,7 +107,7 @@ def zumbach_effect(fit: Fit, planted: Kernels | None = None) -> Finding:
     if trend.bounded:
         lead = evidence.power_law_lead("trend", fit, numbers)
         shape = lead.says(
-            "A power law fits $Z$ better", "An exponential fits $Z$ better", "Neither clearly fits better"
+            "A power law fits better", "An exponential fits better", "Neither clearly fits better"
         )
         split = f"""The share of all events due to trends is {trend}, and the share due to volatility is {volatility}.
             The exponent of $Z$ is {numbers("trend_exponent")}, and that of $\\psi$ is {numbers("volatility_exponent")}.

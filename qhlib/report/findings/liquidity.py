@@ -61,7 +61,7 @@ def spread_tail(run: SpreadResults) -> Finding:
     text = f"The exponent of the survival function is {exponent}; the paper finds {quote('spread_tail_exponent')}."
     if advantage.bounded:
         winner = advantage.says(
-            "The power law fits better", "The exponential fits better", "Neither fits clearly better"
+            "The power law fits better", "The exponential fits better", "Neither is clearly better"
         )
         text += f" It is fitted from {numbers('spread_tail_from')} to {numbers('spread_tail_to')} ticks. {winner}."
     shallow = "The book has one level, so this is the quoted spread, which is not what the paper measures."
