@@ -1,6 +1,15 @@
 """Non-parametric estimation of quadratic Hawkes processes for order book events.
 
-The names listed here are the public interface. They load on first use, so that the command line starts quickly.
+    files -> Tapes -> Days -> Fit -> tables and figures
+
+    read, from_frame, simulate    Tapes: trading days in clock time, from files, a DataFrame or a known model
+    to_days, Day                  Days: events and surprise price changes, in rescaled time
+    calibrate                     a Fit: base rates, kernels and covariances, with intervals
+    analyse_spread                the effective spread, and whether trends lead it
+    plots, tables, findings       figures, tables and sentences
+    open_run, Outputs             all of that for an instrument of a study, cached
+
+These names are the public interface. They load on first use, so that the command line starts quickly.
 """
 
 import importlib
@@ -10,18 +19,18 @@ from typing import TYPE_CHECKING, Any
 from qhlib._released import OldPaths
 
 if TYPE_CHECKING:
-    from qhlib.errors import InputError
-    from qhlib.estimation.calibration import calibrate
-    from qhlib.estimation.fit import Fit
-    from qhlib.feeds.dataframes import from_frame, to_frame
-    from qhlib.market.day import Day
-    from qhlib.market.tape import EVENTS
-    from qhlib.study.notebooks.outputs import Outputs
-    from qhlib.study.run import open_run
-
-__all__ = ["EVENTS", "Day", "Fit", "InputError", "Outputs", "calibrate", "from_frame", "open_run", "to_frame"]
-
-sys.meta_path.append(OldPaths())
+    from qhlib.errors import InputError as InputError
+    from qhlib.estimation.calibration import calibrate as calibrate
+    from qhlib.estimation.calibration import to_days as to_days
+    from qhlib.estimation.experiment import simulate as simulate
+    from qhlib.estimation.fit import Fit as Fit
+    from qhlib.feeds.dataframes import from_frame as from_frame
+    from qhlib.feeds.dataframes import to_frame as to_frame
+    from qhlib.liquidity.analysis import analyse_spread as analyse_spread
+    from qhlib.market.day import Day as Day
+    from qhlib.market.tape import EVENTS as EVENTS
+    from qhlib.study.notebooks.outputs import Outputs as Outputs
+    from qhlib.study.run import open_run as open_run
 
 _HOMES = {
     "EVENTS": "market.tape",
@@ -29,14 +38,24 @@ _HOMES = {
     "Fit": "estimation.fit",
     "InputError": "errors",
     "Outputs": "study.notebooks.outputs",
+    "analyse_spread": "liquidity.analysis",
     "calibrate": "estimation.calibration",
     "from_frame": "feeds.dataframes",
     "open_run": "study.run",
+    "simulate": "estimation.experiment",
+    "to_days": "estimation.calibration",
     "to_frame": "feeds.dataframes",
 }
+_MODULES = ("findings", "plots", "tables")
+
+__all__ = [*_HOMES, *_MODULES]
+
+sys.meta_path.append(OldPaths())
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"qhlib.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'qhlib' has no attribute {name!r}")
     return getattr(importlib.import_module(f"qhlib.{_HOMES[name]}"), name)

@@ -35,6 +35,11 @@ class Profile:
 
     measured: np.ndarray  # NaN where no day was observed
     used: np.ndarray
+    window: float = 0.0  # seconds over which it was smoothed
+
+    def span(self, seconds: np.ndarray) -> float:
+        """The rescaled seconds of a day that is observed for these `seconds` of each bin."""
+        return float(self.used[np.minimum(np.arange(len(seconds)), len(self.used) - 1)] @ seconds)
 
     def clock(self, tape: Tape, pace: float = 1.0) -> Clock:
         """The day's clock, running at `pace` times the profile inside the observed spans."""
@@ -60,13 +65,55 @@ def activity(tape: Tape) -> np.ndarray:
 
 def intraday_profile(days: Sequence[np.ndarray], cutoff: float) -> Profile:
     """The mean of the days' `activity`, smoothed as far as it is noise."""
-    bins = max(day.shape[1] for day in days)
-    table = np.array([np.pad(day, ((0, 0), (0, bins - day.shape[1]))) for day in days])
+    table = _stacked(days)
     events, seconds = total = table.sum(axis=0)
     measured = np.divide(events, seconds, out=np.full_like(events, np.nan), where=seconds > 0)
-    mean = events.sum() / seconds.sum()
-    used = np.maximum(_smoothed(total, _window(table, cutoff)) / mean, SLOWEST)
-    return Profile(measured / mean, used / np.average(used, weights=seconds))
+    mean, window = events.sum() / seconds.sum(), _window(table, cutoff)
+    used = np.maximum(_smoothed(total, window) / mean, SLOWEST)
+    return Profile(measured / mean, used / np.average(used, weights=seconds), window)
+
+
+def profile_error(days: Sequence[np.ndarray], profile: Profile, cutoff: float) -> float:
+    """The mean square of the profile's relative error, averaged over a cut-off. Faster errors do not add up.
+
+    It follows from the days' own slow variance, by leaving out each fold of days in turn. A single day cannot tell its
+    pattern from chance, so there it is all the slow variance that the profile leaves, beyond that of counting.
+    """
+    table = _stacked(days)
+    total = table.sum(axis=0)
+    events, seconds = total
+    expected = profile.used * seconds * events.sum() / seconds.sum()
+    centres = BIN * np.arange(len(seconds))
+    near = np.maximum(0, 1 - np.abs(np.subtract.outer(centres, centres)) / max(cutoff, BIN))  # two windows' overlap
+
+    def mean_square(error: np.ndarray) -> float:
+        weighted = expected * (error - np.average(error, weights=expected))
+        return float(weighted @ near @ weighted / (expected @ near @ expected))
+
+    folds = _folds(table)
+    if not folds:
+        left = np.divide(events, expected, out=np.ones_like(events), where=expected > 0)
+        return max(0.0, mean_square(left) - expected.sum() / (expected @ near @ expected))
+
+    def without(fold: np.ndarray) -> np.ndarray:
+        others = total - fold
+        rates = _smoothed(others, profile.window) / (profile.used * others[0].sum() / (profile.used @ others[1]))
+        return np.where(others[1] > 0, rates, 1.0)
+
+    replicates = np.array([without(fold) for fold in folds])
+    return (len(folds) - 1) * float(np.mean([mean_square(each) for each in replicates - replicates.mean(axis=0)]))
+
+
+def _stacked(days: Sequence[np.ndarray]) -> np.ndarray:
+    """(days, 2, bins), with the shorter days unobserved at their end."""
+    bins = max(day.shape[1] for day in days)
+    return np.array([np.pad(day, ((0, 0), (0, bins - day.shape[1]))) for day in days])
+
+
+def _folds(days: np.ndarray) -> list[np.ndarray]:
+    """The activity of up to FOLDS groups of days, each with some of the events and not all."""
+    folds = [days[k::FOLDS].sum(axis=0) for k in range(min(FOLDS, len(days)))]
+    return [fold for fold in folds if 0 < fold[0].sum() < days[:, 0].sum()]
 
 
 def _window(days: np.ndarray, cutoff: float) -> float:
@@ -75,16 +122,14 @@ def _window(days: np.ndarray, cutoff: float) -> float:
     Noise in the profile hides some real variation and adds some that is not, and too wide a window leaves part of the
     pattern in. One day cannot tell these apart, and takes the widest window, which absorbs ABSORBED of its covariance.
     """
-    folds = [days[k::FOLDS].sum(axis=0) for k in range(min(FOLDS, len(days)))]
-    total = days.sum(axis=0)
-    testable = [fold for fold in folds if 0 < fold[0].sum() < total[0].sum()]
+    testable, total = _folds(days), days.sum(axis=0)
 
     def surprise(window: float) -> float:
         expected = [_smoothed(total - fold, window) * fold[1] + 1e-9 for fold in testable]
         return -sum(fold[0] @ np.log(x / x.sum()) for fold, x in zip(testable, expected, strict=True))
 
     windows = 2 * cutoff * (1 / ABSORBED - 1) * 2 ** -np.arange(0, 8, 0.5)
-    return min([*windows[windows > BIN], 0.0], key=surprise)
+    return float(min([*windows[windows > BIN], 0.0], key=surprise))
 
 
 def _smoothed(counted: np.ndarray, window: float) -> np.ndarray:

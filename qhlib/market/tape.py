@@ -13,8 +13,11 @@ KINDS = ("C", "LO", "MO")
 
 MAX_LEVELS = 10
 
+SIMULATED = "This market is simulated: it tests the method, and says nothing of real order books."
+"""The note that marks a simulated Tape."""
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Tape:
     """Events at the best quotes and the book around them. Times are seconds after the open, and never decrease.
 
@@ -39,6 +42,9 @@ class Tape:
     audit: dict[str, int] = field(default_factory=dict)  # rows of the source by what became of them
     notes: tuple[str, ...] = ()  # what a reader of the results must know: inferred events, repairs
 
+    def __repr__(self) -> str:
+        return f"Tape({self.date}, {self.duration:g} s, {len(self.event_times):,} events, levels: {self.levels})"
+
     @property
     def observed(self) -> float:
         """Seconds with a valid two-sided book."""
@@ -46,4 +52,5 @@ class Tape:
 
     @property
     def levels(self) -> int:
+        """Of the book, on each side."""
         return self.bid_prices.shape[1]

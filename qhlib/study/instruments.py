@@ -43,7 +43,8 @@ class Instrument(Settings):
     @property
     def label(self) -> str:
         """What figures, tables and messages call it."""
-        return (self.title or self.name) + " (simulated)" * self.simulated
+        title = self.title or self.name
+        return f"{title} (simulated)" if self.simulated else title
 
     @property
     def simulated(self) -> bool:

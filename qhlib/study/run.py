@@ -15,16 +15,15 @@ from qhlib.errors import InputError
 from qhlib.estimation import methods
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.plan import SHOWN_LAGS
 from qhlib.estimation.planted import planted
 from qhlib.market import price
 from qhlib.market.clock import BIN
 from qhlib.market.day import Day
-from qhlib.market.tape import Tape
+from qhlib.market.tape import SIMULATED, Tape
 from qhlib.study import checking
-from qhlib.study.daily import numerical_code
-from qhlib.study.findings import Findings, find
 from qhlib.study.instruments import load_instrument
-from qhlib.study.plan import SHOWN_LAGS
+from qhlib.study.passes import Outcome, analyse, numerical_code
 from qhlib.study.recorded import files_of, unassigned_rows
 from qhlib.study.sources import SimulatedDay, Source, days_of
 from qhlib.study.template import find_root
@@ -32,7 +31,6 @@ from qhlib.study.workers.cache import Cache, digest
 from qhlib.study.workers.executors import Executor
 
 When = dt.date | str | None
-UNEVEN_DAYS = 0.1  # standard deviation of the days' relative activity, beyond which it shows in the kernels
 
 
 def open_run(
@@ -51,7 +49,9 @@ def open_run(
     when they are not.
     """
     if not isinstance(name, str):
-        raise InputError(f"name must be an instrument's name, not {name!r}. For Tapes or Days, use qhlib.calibrate")
+        raise InputError(
+            f"name must be an instrument's name, not {type(name).__name__}. For Tapes or Days, use qhlib.calibrate"
+        )
     if not isinstance(root, str | os.PathLike | None):
         raise InputError(f"root must be the path of a study's folder, not {root!r}")
     folder = find_root() if root is None else Path(root).resolve()
@@ -80,7 +80,8 @@ class Run:
         analysis = on_file.analysis.overridden(overrides)
         self.overrides = {key: value for key, value in analysis if value != getattr(on_file.analysis, key)}
         self.root, self.instrument = root, on_file.model_copy(update={"analysis": analysis})
-        self.simulated, self.label = self.instrument.simulated, self.instrument.label
+        self.simulated = self.instrument.simulated
+        self.label = ", ".join([self.instrument.label, *(f"{key} = {_plain(x)}" for key, x in self.overrides.items())])
         self._cache, self._executor = Cache(root), executor
         with self._workers() as workers:
             self._days = days_of(root, self.instrument, start, end, self._cache, workers)
@@ -94,15 +95,17 @@ class Run:
 
     def compute(self) -> None:
         """Do all the work now, rather than when a result is first asked for."""
-        self._findings  # noqa: B018
+        self._outcome  # noqa: B018
 
     def fit(self, method: str = "paper", smooth: bool = False) -> Fit:
+        """The Fit of one method, with the paper's smoothing if `smooth`."""
         methods.check(method)
-        return self._findings.fits[method, smooth]
+        fit = self._outcome.fits[method]
+        return fit.smoothed() if smooth else fit
 
     def summary(self) -> pd.DataFrame:
         """Both methods' `Fit.summary()`, with the spread's tail and correlations."""
-        return self._findings.summary.copy()
+        return self._outcome.summary.copy()
 
     def tape(self, date: When = None) -> Tape:
         """One day in clock time, by default the first."""
@@ -110,27 +113,27 @@ class Run:
 
     def day(self, date: When = None) -> Day:
         """One day as the estimator saw it: surprise price changes, in rescaled time."""
-        return self._findings.plan.day(self.tape(date))
+        return self._outcome.plan.prepare(self.tape(date))
 
     def survival(self) -> pd.DataFrame:
         """P(S > spread) of the effective spread in ticks, at each `multiple` of the reference volume."""
-        return self._findings.survival.copy()
+        return self._outcome.spread.survival()
 
     def correlations(self, method: str = "paper") -> pd.DataFrame:
         """Cor[signal(t + lag), S(t)] for the signals trend, volatility and relative_trend."""
         methods.check(method)
-        return self._findings.correlations[method].copy()
+        return self._outcome.spread.correlations(method)
 
     def profile(self) -> pd.DataFrame:
         """Activity relative to the mean in 5-minute bins: as `measured`, and as `used` to rescale time."""
-        profile = self._findings.plan.profile
+        profile = self._outcome.plan.prepare.profile
         hours = (np.arange(len(profile.used)) + 0.5) * BIN / 3600
         return pd.DataFrame({"hours": hours, "measured": profile.measured, "used": profile.used})
 
     def autocorrelation(self) -> pd.DataFrame:
         """Of price changes `lag` changes apart: the `micro` price's, and the `surprise` price's."""
-        products = np.sum([day.price_products for day in self._findings.surveys], axis=0)
-        weights = {"micro": np.zeros(0), "surprise": self._findings.plan.predictor}
+        products = self._outcome.price_products
+        weights = {"micro": np.zeros(0), "surprise": self._outcome.plan.prepare.predictor}
         columns = {name: price.autocorrelation(products, w, SHOWN_LAGS) for name, w in weights.items()}
         return pd.DataFrame({"lag": np.arange(1, SHOWN_LAGS + 1), **columns})
 
@@ -138,16 +141,16 @@ class Run:
         """What became of every row of the source or, if the run has dates, of every row of its days."""
         with self._workers() as workers:
             left_out = {} if self._dated else unassigned_rows(self.root, self.instrument, self._cache, workers)
-        return checking.audit_table(self._inspections, left_out)
+        return checking.audit_table(self._outcome.inspections, left_out)
 
     def quality(self) -> pd.DataFrame:
         """Ties, clock resolution, unobserved time and depth."""
-        return checking.quality_table(self._inspections)
+        return checking.quality_table(self._outcome.inspections)
 
     @property
     def levels(self) -> int:
         """Of the book. With one, the quoted spread stands in for the effective spread."""
-        return min(day.levels for day in self._inspections)
+        return self._outcome.spread.levels
 
     @cached_property
     def planted(self) -> Kernels | None:
@@ -161,11 +164,11 @@ class Run:
     def notes(self) -> list[str]:
         """Where the paper's assumptions fail, and what the data cannot pin down."""
         of_fits = (note for method in methods.METHODS for note in self.fit(method).notes)
-        return list(dict.fromkeys([*self._own_notes(), *checking.warnings(self._inspections), *of_fits]))
+        return list(dict.fromkeys([*self._own_notes(), *checking.warnings(self._outcome.inspections), *of_fits]))
 
     def provenance(self) -> dict[str, Any]:
         """Inputs, settings and seeds, as plain values."""
-        plan, source = self._findings.plan, self.instrument.simulation or self.instrument.feed
+        plan, source = self._outcome.plan, self.instrument.simulation or self.instrument.feed
         assert source is not None
         return {
             "dates": [date.isoformat() for date in self.dates],
@@ -175,8 +178,8 @@ class Run:
             "cutoff": plan.grids.cutoff,
             "event_edges": plan.grids.events.bounds,
             "price_edges": plan.grids.prices.bounds,
-            "predictor": plan.predictor.tolist(),
-            "reference_volume": plan.reference_volume,
+            "predictor": plan.prepare.predictor.tolist(),
+            "reference_volume": self._outcome.spread.reference_volume,
         }
 
     def _inputs(self) -> dict[str, str]:
@@ -186,27 +189,13 @@ class Run:
         return {shown.as_posix(): self._cache.file_digest(path) for path, shown in inside.items()}
 
     def _own_notes(self) -> Iterator[str]:
-        plan, surveys, day = self._findings.plan, self._findings.surveys, self._days[0]
-        if isinstance(day, SimulatedDay):
-            yield (
-                "This market is simulated: it tests the method, and says nothing of real order books. An intensity "
-                f"is floored at zero {day.market.floored:.3%} of the time."
-            )
-        unevenness = np.std([plan.level(survey.activity) for survey in surveys])
-        if unevenness > UNEVEN_DAYS and not plan.analysis.equalise_days:
-            yield (
-                f"Activity varies by {unevenness:.0%} from day to day, which the kernels read as feedback at long "
-                "lags. Compare with equalise_days = true under [analysis]."
-            )
-
-    @property
-    def _inspections(self) -> list[checking.Inspection]:
-        return [day.inspection for day in self._findings.surveys]
+        if isinstance(day := self._days[0], SimulatedDay):
+            yield f"{SIMULATED} An intensity is floored at zero {day.market.floored:.3%} of the time."
 
     @cached_property
-    def _findings(self) -> Findings:
+    def _outcome(self) -> Outcome:
         with self._workers() as workers:
-            work = partial(find, self._days, self.instrument.analysis, self.label, self._cache, workers)
+            work = partial(analyse, self._days, self.instrument.analysis, self.label, self._cache, workers)
             return self._cache.remember("runs", self.key, work)
 
     def _workers(self) -> AbstractContextManager[Executor]:
@@ -217,6 +206,10 @@ class Run:
         if wanted not in self.dates:
             raise InputError(f"{wanted} is not a day of this run, which goes from {self.dates[0]} to {self.dates[-1]}")
         return self._days[self.dates.index(wanted)]
+
+
+def _plain(setting: Any) -> str:
+    return f"{setting:g}" if isinstance(setting, float) else str(setting)
 
 
 def _date(given: When) -> dt.date | None:

@@ -31,6 +31,7 @@ PACKAGE = Path(__file__).resolve().parents[2]
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "databento-dbn", "tzdata")
 SETTLING_SECONDS = 3.0  # longer than the coarsest tick of a file system's clock
 
+_FRONTS = ("__init__", "__main__", "_released", "cli", "findings", "plots", "tables")  # no number depends on these
 _SPELLED_OUT = (type(None), bool, int, float, str, bytes, range, Enum)
 _PRINTED = (datetime.date, datetime.time, datetime.timedelta, datetime.tzinfo, PurePath)
 
@@ -75,7 +76,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
 @functools.cache
 def code_digest(*parts: str) -> str:
     """A hash of the named subpackages or files of qhlib, with its top-level helpers and library versions."""
-    files = {path for path in PACKAGE.glob("*.py") if path.stem not in ("cli", "__init__", "__main__")}
+    files = {path for path in PACKAGE.glob("*.py") if path.stem not in _FRONTS}
     for part in parts:
         path = PACKAGE / part
         files.update(path.rglob("[!.]*.*") if path.is_dir() else [path])

@@ -1,0 +1,124 @@
+"""A first look at every Tape, and the choices it settles for all of them: clock, predictor, grids and cut-off.
+
+    surveys = [survey(tape, analysis) for tape in tapes]
+    plan = make_plan(surveys, analysis)
+    fit = plan.fit([measure(plan.prepare(tape), plan.grids, joint=True) for tape in tapes], "joint")
+
+`qhlib.calibrate` and a study both go this way, so they give the same numbers.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qhlib.errors import InputError
+from qhlib.estimation.fit import Fit
+from qhlib.estimation.moments.grids import Grids, Timing, choose_grids, default_cutoff, timing
+from qhlib.estimation.moments.sums import Moments
+from qhlib.market import price
+from qhlib.market.analysis import Analysis
+from qhlib.market.clock import Profile, activity, intraday_profile, profile_error
+from qhlib.market.preparation import Preparation, in_clock_time, past_the_hour
+from qhlib.market.tape import Tape
+from qhlib.resampling import blocks_per_day
+
+SHOWN_LAGS = 10  # of the price's autocorrelation
+UNEVEN_DAYS = 0.1  # standard deviation of the days' relative activity, beyond which it shows in the kernels
+NOTABLE_SHIFT = 0.03  # of the spectral radius
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A few kilobytes about one day."""
+
+    observed: float  # seconds
+    opens: int  # seconds past the hour
+    activity: np.ndarray
+    timing: Timing
+    price_products: np.ndarray
+
+
+def survey(tape: Tape, analysis: Analysis) -> Survey:
+    """Of the analysis, only `price_sampling` and `predictor_order` count."""
+    day = in_clock_time(tape, analysis.price_sampling)
+    products = price.lagged_products(day.price_changes, analysis.predictor_order + SHOWN_LAGS)
+    return Survey(tape.observed, past_the_hour(tape), activity(tape), timing(day), products)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that the work on one day needs to know of the others, and what a reader should know of those choices."""
+
+    analysis: Analysis
+    prepare: Preparation
+    grids: Grids
+    days: int
+    unevenness: float  # the standard deviation of the days' relative activity that is left in the Days
+    profile_error: float  # the relative variance that an error in the intraday profile may leave in them
+
+    def blocks(self, durations: Sequence[float]) -> list[int]:
+        """Into how many blocks to cut Days of these durations. Rounding errors in them have no say."""
+        return blocks_per_day(np.round(durations, 3).tolist(), self.grids.cutoff)
+
+    def fit(self, blocks: Sequence[Moments], method: str, label: str = "", notes: Sequence[str] = ()) -> Fit:
+        fit = Fit(blocks, self.grids, method, label, baseline=self.analysis.baseline, notes=notes, prepare=self.prepare)
+        fit._given_notes += [f"{method}: {note}" for note in self._caveats(fit)]
+        return fit
+
+    def _caveats(self, fit: Fit) -> Iterator[str]:
+        if self.unevenness > UNEVEN_DAYS and (fit.method == "paper" or self.analysis.baseline == "constant"):
+            yield (
+                f"Activity varies by {self.unevenness:.0%} from day to day, which one base rate for all days reads as "
+                "feedback at long lags. Compare with `joint` and its default baseline, or set equalise_days."
+            )
+        cutoff = self.grids.cutoff
+        radius, short = (float(np.abs(np.linalg.eigvals(fit._raw.norms(lag))).max()) for lag in (cutoff, cutoff / 100))
+        low, high = radius_range(radius, short, self.profile_error, self.prepare.mean_rate * cutoff, self.days)
+        if max(radius - low, high - radius) > NOTABLE_SHIFT:
+            days = "One day does" if self.days == 1 else f"{self.days} days do"
+            yield (
+                f"{days} not give the intraday profile precisely enough for lags up to {cutoff:g} s, and intervals "
+                f"hold it fixed. An error in it of {np.sqrt(self.profile_error):.1%} would pass for self-excitation: "
+                f"the spectral radius of {radius:.2f} could be {low:.2f} to {high:.2f} on the true clock. Use more "
+                "days, or a shorter cutoff."
+            )
+
+
+def radius_range(radius: float, short: float, error: float, events: float, days: int) -> tuple[float, float]:
+    """The spectral radii n that an error in the intraday profile could have turned into the measured `radius`.
+
+    A slow factor of relative variance v = `error` is learnt from the N = `events` within one cut-off, and so raises
+    1 / (1 - n) by v N (1 - n_0), where n_0 = `short` is the radius at lags too short for the factor to show. A profile
+    fitted to the days themselves also absorbs up to 1 / `days` of their own slow variance, which lowers it.
+    """
+    if not max(radius, short) < 1:
+        return radius, radius
+    short = min(short, radius)
+    gain, shift = 1 / (1 - radius), error * events * (1 - short)
+    absorbed = min(shift, gain / (days - 1)) if days > 1 else 0.0
+    return 1 - 1 / max(gain - shift, 1 / (1 - short)), 1 - 1 / (gain + absorbed)
+
+
+def make_plan(surveys: Sequence[Survey], analysis: Analysis) -> Plan:
+    observed, activities = [day.observed for day in surveys], [day.activity for day in surveys]
+    events = sum(day[0].sum() for day in activities)
+    cutoff = analysis.cutoff or default_cutoff(observed)
+    if events == 0 or max(observed) <= cutoff:
+        raise InputError(
+            f"there is too little to calibrate on: {events:,.0f} events, and the longest day is observed for "
+            f"{max(observed):.1f} s, where the cut-off is {cutoff:g} s. Give more data, or set a shorter cutoff"
+        )
+    grids = choose_grids([day.timing for day in surveys], cutoff)
+    profile = intraday_profile(activities, cutoff)
+    prepare = Preparation(
+        profile=profile if analysis.rescale_time else Profile(profile.measured, np.ones_like(profile.used)),
+        mean_rate=events / sum(observed),
+        equalise_days=analysis.equalise_days,
+        price_sampling=analysis.price_sampling,
+        predictor=price.predictor(np.sum([day.price_products for day in surveys], axis=0), analysis.predictor_order),
+        opens=tuple(sorted({day.opens for day in surveys})),
+    )
+    unevenness = 0.0 if analysis.equalise_days else float(np.std([prepare.level(day) for day in activities]))
+    error = profile_error(activities, profile, cutoff) if analysis.rescale_time else 0.0
+    return Plan(analysis, prepare, grids, len(surveys), unevenness, error)

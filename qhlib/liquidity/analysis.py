@@ -1,0 +1,168 @@
+"""Section 4 from Tapes: how wide the effective spread gets, and whether trends and volatility lead it.
+
+Each day is first reduced to a SpreadDay, which needs no Fit. Its correlations follow once Z and psi are known.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qhlib.errors import InputError
+from qhlib.estimation.calibration import listed, threads
+from qhlib.estimation.fit import Fit
+from qhlib.liquidity import results
+from qhlib.liquidity.signals import LaggedSums, lagged_sums, signals
+from qhlib.liquidity.spread import SpreadTimes, effective_spread, row_durations, spread_times
+from qhlib.market.analysis import Analysis
+from qhlib.market.clock import Clock
+from qhlib.market.day import Day
+from qhlib.market.preparation import Preparation
+from qhlib.market.tape import SIMULATED, Tape
+from qhlib.resampling import blocks_per_day, grouped
+
+MOST_SAMPLES = 50_000  # of the spread and the signals, in a day
+LONGEST_REACH = 300  # samples, of the lagged correlations
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Which spread is read, and when."""
+
+    reference_volume: float  # V_best of Eq. 14
+    cutoff: float  # rescaled seconds before the first sample
+    step: float  # rescaled seconds between samples
+
+    @property
+    def reach(self) -> int:
+        """The longest lag of the correlations, in samples."""
+        return max(1, min(LONGEST_REACH, round(self.cutoff / 2 / self.step)))
+
+    def times(self, count: int) -> np.ndarray:
+        return self.cutoff + self.step * np.arange(count)
+
+
+def best_volume(tape: Tape) -> float:
+    """The mean volume of one best queue, over observed time."""
+    return float(row_durations(tape) @ (tape.bid_sizes[:, 0] + tape.ask_sizes[:, 0]) / (2 * tape.observed))
+
+
+def choose_sampling(
+    observed: Sequence[float], best_volumes: Sequence[float], cutoff: float, reference_volume: float | None
+) -> Sampling:
+    """From each day's observed seconds and `best_volume`, whose mean is the default reference volume."""
+    step = max(cutoff / 1000, 10 ** np.ceil(np.log10(np.median(observed) / MOST_SAMPLES)))
+    return Sampling(reference_volume or float(np.average(best_volumes, weights=observed)), cutoff, float(step))
+
+
+@dataclass(frozen=True, eq=False)
+class SpreadDay:
+    """All that Section 4 needs of one day."""
+
+    times: list[SpreadTimes]  # of each block
+    spread: np.ndarray  # in ticks, at `Sampling.times`
+    price_times: np.ndarray
+    price_changes: np.ndarray
+
+
+def spread_day(tape: Tape, day: Day, clock: Clock, sampling: Sampling, blocks: int) -> SpreadDay:
+    """`day` is the Tape's Day, and `clock` maps the times of the one to those of the other."""
+    rows = clock.rescaled(tape.book_times)
+    block_of_row = np.minimum((rows * (blocks / day.duration)).astype(np.int64), blocks - 1)
+    times = spread_times(tape, sampling.reference_volume, block_of_row, blocks)
+    at = sampling.times(int((day.duration - sampling.cutoff) / sampling.step))
+    spread, _ = effective_spread(tape, sampling.reference_volume, np.searchsorted(rows, at, side="right") - 1)
+    return SpreadDay(times, spread.astype(np.float32), day.price_times, day.price_changes)
+
+
+@dataclass(frozen=True, eq=False)
+class SignalKernels:
+    """The Z and psi of Eqs. 10 and 11, on the bins between `edges`."""
+
+    edges: np.ndarray
+    trend: np.ndarray
+    volatility: np.ndarray
+
+
+def signal_kernels(fit: Fit) -> SignalKernels:
+    """The smoothed effective Z and psi, averaged over C, LO and MO: the paper does not say whose it takes."""
+    smooth = fit.smoothed()
+    means = (smooth.kernel(name, effective=True).groupby("lag").value.mean().fillna(0) for name in ("Z", "psi"))
+    return SignalKernels(fit.grids.prices.edges, *(mean.to_numpy() for mean in means))
+
+
+def correlate(day: SpreadDay, sampling: Sampling, kernels: SignalKernels) -> list[LaggedSums]:
+    """The sums behind the correlations, for each of the day's blocks."""
+    at = sampling.times(len(day.spread))
+    series = signals(at, day.price_times, day.price_changes, kernels.edges, kernels.trend, kernels.volatility)
+    return lagged_sums(series, day.spread, sampling.reach, len(day.times))
+
+
+class Spread:
+    """The effective spread's distribution and its correlations with the signals, with 95% intervals.
+
+    `levels` is the depth of the book. With one level, the quoted spread stands in for the effective spread.
+    """
+
+    def __init__(
+        self,
+        times: Sequence[SpreadTimes],
+        sums: Mapping[str, Sequence[LaggedSums]],
+        sampling: Sampling,
+        levels: int,
+        label: str = "",
+    ) -> None:
+        self.levels, self.label, self.reference_volume = levels, label, sampling.reference_volume
+        self._survival, self._correlations = results.survival_frame(times), {}
+        rows = [results.tail_summary(times, sampling.reference_volume)]
+        for method, blocks in sums.items():
+            frames = results.correlation_frames(blocks, sampling.step, method, sampling.cutoff)
+            self._correlations[method] = frames[0]
+            rows.append(frames[1])
+        self._summary = pd.concat(rows, ignore_index=True)
+
+    def __repr__(self) -> str:
+        return f"Spread({self.label or 'effective'}, reference volume {self.reference_volume:.4g})"
+
+    def summary(self) -> pd.DataFrame:
+        """The tail's exponent and range, and the asymmetry of each correlation, in the columns of `Fit.summary`."""
+        return self._summary.copy()
+
+    def survival(self) -> pd.DataFrame:
+        """P(S > spread) of the effective spread in ticks, at each `multiple` of the reference volume."""
+        return self._survival.copy()
+
+    def correlations(self, method: str | None = None) -> pd.DataFrame:
+        """Cor[signal(t + lag), S(t)] for the signals trend, volatility and relative_trend. Lags are in seconds."""
+        known = list(self._correlations)
+        if method is not None and method not in known:
+            raise InputError(f"the signals are those of the method {' or '.join(map(repr, known))}, not {method!r}")
+        return self._correlations[method or known[0]].copy()
+
+
+def analyse_spread(
+    tapes: Iterable[Tape] | Tape, fit: Fit, *, reference_volume: float | None = None, jobs: int | None = None
+) -> Spread:
+    """The effective spread (Eq. 14) of the Tapes, against the trend and volatility signals (Eqs. 10, 11) of a `fit`.
+
+    The Fit must have been made from Tapes, these or others, whose clock and price predictor are used. The spread is
+    read where each side of the book adds up to `reference_volume`, by default the mean volume at the best.
+    """
+    given = listed(tapes, Tape)
+    if not isinstance(fit, Fit) or not isinstance(fit.prepare, Preparation):
+        raise InputError("analyse_spread needs a Fit with a clock and a price predictor: use qhlib.calibrate(tapes)")
+    prepare, volume = fit.prepare, Analysis.of({"reference_volume": reference_volume}).reference_volume
+    with threads(jobs) as each:
+        observed, clocks = [tape.observed for tape in given], list(map(prepare.clock, given))
+        sampling = choose_sampling(observed, list(each(best_volume, given)), fit.cutoff, volume)
+        counts = blocks_per_day([round(clock.duration, 3) for clock in clocks], fit.cutoff)
+
+        def reduced(tape: Tape, clock: Clock, blocks: int) -> SpreadDay:
+            return spread_day(tape, prepare(tape), clock, sampling, blocks)
+
+        days, kernels = list(each(reduced, given, clocks, counts)), signal_kernels(fit)
+        times = grouped((block for day in days for block in day.times), sum(counts))
+        sums = grouped((block for day in days for block in correlate(day, sampling, kernels)), sum(counts))
+        label = "simulated market" if SIMULATED in given[0].notes else ""
+        return Spread(times, {fit.method: sums}, sampling, min(tape.levels for tape in given), label)

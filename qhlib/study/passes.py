@@ -1,0 +1,142 @@
+"""What `qhlib.calibrate` and `qhlib.analyse_spread` do, spread over workers and through the cache.
+
+Three passes over the days keep memory bounded: survey them; measure them on the clock and grids that this settles;
+and, once the kernels are fitted, correlate their signals with the spread.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qhlib.estimation.fit import Fit
+from qhlib.estimation.frames import summary_frame
+from qhlib.estimation.methods import METHODS
+from qhlib.estimation.moments.grids import Grids
+from qhlib.estimation.moments.sums import Moments, measure
+from qhlib.estimation.plan import Plan, Survey, make_plan, survey
+from qhlib.estimation.quantities import Number
+from qhlib.liquidity import analysis as liquidity
+from qhlib.liquidity.signals import LaggedSums
+from qhlib.liquidity.spread import SpreadTimes
+from qhlib.market.analysis import Analysis
+from qhlib.market.preparation import Preparation
+from qhlib.resampling import Additive, grouped
+from qhlib.study.checking import Inspection, inspect
+from qhlib.study.sources import SimulatedDay, Source
+from qhlib.study.workers.cache import Cache, code_digest, digest
+from qhlib.study.workers.executors import Executor, one_thread
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Everything that a run's notebooks show."""
+
+    inspections: Sequence[Inspection]
+    price_products: np.ndarray
+    plan: Plan
+    fits: dict[str, Fit]
+    spread: liquidity.Spread
+    summary: pd.DataFrame
+
+
+class _Job(NamedTuple):
+    """One day, and all that its sums depend on."""
+
+    source: Source
+    blocks: int
+    prepare: Preparation
+    grids: Grids
+    sampling: liquidity.Sampling
+
+    @property
+    def key(self) -> str:
+        return digest(self.source.key, self[1:], numerical_code())
+
+
+@dataclass(frozen=True, eq=False)
+class _Block(Additive):
+    moments: Moments
+    spread: SpreadTimes
+
+
+def numerical_code() -> str:
+    """A digest of the code that any number depends on, beyond that which makes a Tape."""
+    return code_digest("market", "estimation", "liquidity", "simulation", "study/checking.py", "study/passes.py")
+
+
+def analyse(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache, executor: Executor) -> Outcome:
+    surveyed = executor.map(partial(_surveyed, cache, analysis), days, f"{label}: surveying days")
+    surveys, inspections = zip(*surveyed, strict=True)
+    with one_thread():
+        plan = make_plan(surveys, analysis)
+    observed, volumes = [day.observed for day in surveys], [day.best_volume for day in inspections]
+    sampling = liquidity.choose_sampling(observed, volumes, plan.grids.cutoff, analysis.reference_volume)
+    counts = plan.blocks([plan.prepare.duration(day.activity) for day in surveys])
+    jobs = [_Job(day, count, plan.prepare, plan.grids, sampling) for day, count in zip(days, counts, strict=True)]
+
+    measured = executor.map(partial(_blocks, cache), jobs, f"{label}: measuring days")
+    blocks = grouped((block for day in measured for block in day), sum(counts))
+    with one_thread():
+        fits = {method: plan.fit([block.moments for block in blocks], method, label) for method in METHODS}
+        summaries = [fit.summary() for fit in fits.values()]
+        kernels = [liquidity.signal_kernels(fit) for fit in fits.values()]
+
+    correlated = executor.map(partial(_correlated, cache, kernels), jobs, f"{label}: correlating days")
+    pairs = grouped((block for day in correlated for block in day), sum(counts))
+    sums = {method: [getattr(pair, method) for pair in pairs] for method in METHODS}
+    levels = min(day.levels for day in inspections)
+    with one_thread():
+        spread = liquidity.Spread([block.spread for block in blocks], sums, sampling, levels, label)
+
+    summary = pd.concat([summary_frame("", [_about_the_days(days, inspections)]), *summaries, spread.summary()])
+    summary = summary.drop_duplicates(["quantity", "method", "event", "cutoff"])
+    summary = summary.sort_values("method", key=lambda m: m.map(("", *METHODS).index), kind="stable", ignore_index=True)
+    return Outcome(inspections, np.sum([day.price_products for day in surveys], axis=0), plan, fits, spread, summary)
+
+
+@dataclass(frozen=True, eq=False)
+class _BothMethods(Additive):
+    paper: LaggedSums
+    joint: LaggedSums
+
+
+def _surveyed(cache: Cache, analysis: Analysis, source: Source) -> tuple[Survey, Inspection]:
+    def compute() -> tuple[Survey, Inspection]:
+        tape = source.tape()
+        return survey(tape, analysis), inspect(tape)
+
+    key = digest(source.key, analysis.price_sampling, analysis.predictor_order, numerical_code())
+    return cache.remember("surveys", key, compute)
+
+
+def _measured(cache: Cache, job: _Job) -> tuple[list[Moments], liquidity.SpreadDay]:
+    def compute() -> tuple[list[Moments], liquidity.SpreadDay]:
+        tape = job.source.tape()
+        day = job.prepare(tape)
+        spread = liquidity.spread_day(tape, day, job.prepare.clock(tape), job.sampling, job.blocks)
+        del tape  # its book is most of the memory
+        return [measure(day, job.grids, True, k, job.blocks) for k in range(job.blocks)], spread
+
+    return cache.remember("moments", job.key, compute)
+
+
+def _blocks(cache: Cache, job: _Job) -> list[_Block]:
+    moments, spread = _measured(cache, job)
+    return list(map(_Block, moments, spread.times))
+
+
+def _correlated(cache: Cache, kernels: list[liquidity.SignalKernels], job: _Job) -> list[_BothMethods]:
+    _, day = _measured(cache, job)
+    return list(map(_BothMethods, *(liquidity.correlate(day, job.sampling, each) for each in kernels)))
+
+
+def _about_the_days(days: Sequence[Source], inspections: Sequence[Inspection]) -> Iterator[Number]:
+    shares, seconds = zip(*((day.one_tick, day.observed) for day in inspections), strict=True)
+    yield Number("one_tick_share", "all", np.nan, float(np.average(shares, weights=seconds)), exact=True)
+    yield Number("days", "all", np.nan, len(days), "days", exact=True)
+    if isinstance(days[0], SimulatedDay):
+        yield Number("simulated", "all", np.nan, 1.0, exact=True)
