@@ -5,19 +5,19 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, TypeVar
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from qhlib.cores import available_cores
 from qhlib.errors import InputError
 from qhlib.estimation import methods
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.moments.grids import Grids, choose_grids, default_cutoff, timing
 from qhlib.estimation.moments.sums import Moments, measure
 from qhlib.estimation.plan import Plan, make_plan, survey
-from qhlib.cores import available_cores
 from qhlib.market.analysis import Analysis
 from qhlib.market.day import Day
 from qhlib.market.tape import SIMULATED, Tape
@@ -54,9 +54,9 @@ def calibrate(
     analysis  `baseline`, the base rates of "joint"; and for Tapes, the settings of `to_days`
     """
     methods.check(method)
-    given: list[Any] = listed(days, Tape, Day)
-    if isinstance(cutoff, str):
-        raise InputError(f"cutoff must be a number of seconds, not {cutoff!r}")
+    given: list[Any] = listed(days, Day, Tape)
+    if cutoff is not None and not (isinstance(cutoff, Real) and cutoff > 0):
+        raise InputError(f"cutoff must be a positive number of seconds, not {cutoff!r}")
     settings = Analysis().overridden({"cutoff": cutoff, **analysis})
     with threads(jobs) as each:
         if isinstance(given[0], Tape):
@@ -96,17 +96,16 @@ def to_days(tapes: Iterable[Tape] | Tape, **analysis: Any) -> list[Day]:
 
 def listed(given: Any, *kinds: type[T]) -> list[T]:
     """One or several Tapes or Days as a list, all of one of `kinds`. Anything else is refused, with the way there."""
-    wanted = " or of ".join(f"{kind.__name__}s" for kind in kinds)
+    names: dict[type, str] = {Day: "qhlib.Day", Tape: "Tape"}
+    wanted = " or ".join(names[kind] for kind in kinds)
     several = isinstance(given, Iterable) and not isinstance(given, str | Mapping | pd.DataFrame)
     items = list(given) if several else [given]
-    if not items:
-        raise InputError(f"expected a list of {wanted}, with at least one, and this is empty")
-    if any(all(isinstance(item, kind) for item in items) for kind in kinds):
+    if items and any(all(isinstance(item, kind) for item in items) for kind in kinds):
         return items
     found = " and ".join(sorted({"Day" if isinstance(item, Day) else type(item).__name__ for item in items}))
     raise InputError(
-        f"expected a list of {wanted}, not {found}. Tapes come from qhlib.read(files), qhlib.from_frame(frame) and "
-        "qhlib.simulate(); Days from qhlib.to_days(tapes) and qhlib.Day(...)"
+        f"expected a list of at least one {wanted}, not {found or 'an empty one'}. Tapes come from qhlib.read(files), "
+        "qhlib.from_frame(frame) and qhlib.simulate(); Days from qhlib.to_days(tapes) and qhlib.Day(...)"
     )
 
 

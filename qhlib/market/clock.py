@@ -77,23 +77,23 @@ def profile_error(days: Sequence[np.ndarray], profile: Profile, cutoff: float) -
     """The mean square of the profile's relative error, averaged over a cut-off. Faster errors do not add up.
 
     It follows from the days' own slow variance, by leaving out each fold of days in turn. A single day cannot tell its
-    pattern from chance, so there it is all the slow variance that the profile leaves, beyond that of counting.
+    pattern from chance, so there it is all that the profile leaves and that lasts from one bin to the next.
     """
     table = _stacked(days)
     total = table.sum(axis=0)
     events, seconds = total
     expected = profile.used * seconds * events.sum() / seconds.sum()
-    centres = BIN * np.arange(len(seconds))
-    near = np.maximum(0, 1 - np.abs(np.subtract.outer(centres, centres)) / max(cutoff, BIN))  # two windows' overlap
+    apart = BIN * np.abs(np.subtract.outer(np.arange(len(seconds)), np.arange(len(seconds))))
 
-    def mean_square(error: np.ndarray) -> float:
+    def covariance(error: np.ndarray, pairs: np.ndarray) -> float:
+        """Of the error in two bins, averaged with the weights `pairs`."""
         weighted = expected * (error - np.average(error, weights=expected))
-        return float(weighted @ near @ weighted / (expected @ near @ expected))
+        return float(weighted @ pairs @ weighted / (expected @ pairs @ expected or np.inf))
 
     folds = _folds(table)
     if not folds:
         left = np.divide(events, expected, out=np.ones_like(events), where=expected > 0)
-        return max(0.0, mean_square(left) - expected.sum() / (expected @ near @ expected))
+        return max(0.0, covariance(left, (apart > 0) & (apart <= max(cutoff, BIN))))
 
     def without(fold: np.ndarray) -> np.ndarray:
         others = total - fold
@@ -101,7 +101,9 @@ def profile_error(days: Sequence[np.ndarray], profile: Profile, cutoff: float) -
         return np.where(others[1] > 0, rates, 1.0)
 
     replicates = np.array([without(fold) for fold in folds])
-    return (len(folds) - 1) * float(np.mean([mean_square(each) for each in replicates - replicates.mean(axis=0)]))
+    overlap = np.maximum(0, 1 - apart / max(cutoff, BIN))
+    spread = np.mean([covariance(each, overlap) for each in replicates - replicates.mean(axis=0)])
+    return (len(folds) - 1) * float(spread)
 
 
 def _stacked(days: Sequence[np.ndarray]) -> np.ndarray:

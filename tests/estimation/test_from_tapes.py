@@ -98,8 +98,8 @@ def test_the_range_of_the_radius_undoes_a_slow_factor():
 
 def test_an_uncertain_profile_is_noted_and_a_sure_one_is_not(fit):
     assert "intraday profile" not in str(fit.notes)
-    restless = qhlib.simulate(days=2, duration=6000, memory=10, news=0.3, news_memory=1000)
-    assert "2 days do not give the intraday profile" in str(qhlib.calibrate(restless, cutoff=100).notes)
+    restless = qhlib.simulate(days=1, duration=6000, memory=10, news=0.3, news_memory=1000)
+    assert "One day does not give the intraday profile" in str(qhlib.calibrate(restless, cutoff=100).notes)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_an_uncertain_profile_is_noted_and_a_sure_one_is_not(fit):
         ("calibrate([])", "empty"),
         ("calibrate([tapes[0], fit.prepare(tapes[1])])", "Day and Tape"),
         ("calibrate(to_days(tapes[0]), rescale_time=False)", "acts on Tapes"),
-        ("to_days(to_days(tapes[0]))", "list of Tapes, not Day"),
+        ("to_days(to_days(tapes[0]))", "one Tape, not Day"),
         ("fit.prepare(tapes)", "one Tape"),
         ("analyse_spread(tapes, 'joint')", "needs a Fit"),
         ("analyse_spread(tapes, fit, reference_volume=0)", "reference_volume"),

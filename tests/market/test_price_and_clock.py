@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qhlib.market import price
-from qhlib.market.clock import activity, intraday_profile
+from qhlib.market.clock import activity, intraday_profile, profile_error
 from qhlib.market.day import clock_resolution
 from tests.markets import tape
 
@@ -68,6 +68,28 @@ def test_smoothing_keeps_a_slope_up_to_the_close_and_bridges_a_halt():
     ramp, seconds = np.linspace(0.5, 1.5, 60), np.where(np.arange(60) // 5 == 6, 0, 300.0)
     used = intraday_profile([np.array([ramp * seconds, seconds])], 100).used
     np.testing.assert_allclose(used, ramp / np.average(ramp, weights=seconds), rtol=1e-3)
+
+
+@pytest.mark.parametrize(("days", "cutoff"), [(4, 100), (4, 1200), (30, 300)])
+def test_the_profiles_stated_error_is_its_actual_one(days, cutoff):
+    rng, pattern = np.random.default_rng(0), np.exp(np.cos(np.arange(96) * 2.0))  # too rough to be smoothed
+    stated, actual = [], []
+    for _ in range(20):
+        counts = 3000 * pattern * rng.lognormal(0, 0.1, (days, 96)) * rng.lognormal(0, 0.1, (days, 1))
+        table = [np.array([row, np.full(96, 300.0)]) for row in counts]
+        profile = intraday_profile(table, cutoff)
+        stated.append(profile_error(table, profile, cutoff))
+        window = np.ones(max(1, cutoff // 300))
+        used, true = (np.convolve(x, window, "valid") for x in (profile.used, pattern / pattern.mean()))
+        actual.append(np.average((used / true - 1) ** 2, weights=true**2))
+    assert np.mean(stated) / np.mean(actual) == pytest.approx(1, abs=0.2)  # the ratio scatters by 0.06
+
+
+def test_one_days_error_is_what_lasts_from_bin_to_bin():
+    noise = np.random.default_rng(0).lognormal(0, 0.1, 288)
+    white, slow = ([np.array([3000 * x, np.full(288, 300.0)])] for x in (noise, np.repeat(noise[:48], 6)))
+    white, slow = (profile_error(day, intraday_profile(day, 1000), 100) for day in (white, slow))
+    assert white < 0.002 and 0.004 < slow < 0.012  # each has a variance of 0.01
 
 
 @pytest.mark.parametrize("resolution", [1.0, 1e-3, 1e-6, 1e-9])
