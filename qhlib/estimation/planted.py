@@ -1,32 +1,39 @@
 """The truth of a simulated market, in the form of an estimate."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.linear import solve_normal
+from qhlib.estimation.moments import features
 from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.grids import Grid, to_nanoseconds
+from qhlib.estimation.moments.integrals import with_offspring
 from qhlib.estimation.moments.terms import Terms
 from qhlib.estimation.quantities import pool
-from qhlib.estimation.solution import Solution, with_offspring
-from qhlib.simulation.book import Market
-from qhlib.simulation.model import bin_averages
+from qhlib.estimation.solution import Solution
+from qhlib.market import price
+from qhlib.simulation.book import SMOOTH, Market
+from qhlib.simulation.model import Model, bin_averages
+
+TRIAL_EVENTS = 500_000  # of the run on which two surprise prices are compared
+TRIAL_CHANGES = 5000  # of its price changes, at most
 
 
-def planted(market: Market, measured: Covariances) -> Kernels:
+def planted(market: Market, measured: Covariances, predictor: np.ndarray | None = None) -> Kernels:
     """Each planted kernel's mean over each bin, with the `summary`, `kernel` and `norms` of a Fit.
 
     The ratios are those kernels over the `measured` means. A price that the book makes is only nearly a martingale,
     and its Delta_2 is not planted, so Eq. 3a alone would give the rates to a few percent.
+
+    Kernels belong to a surprise price. Give the `predictor` of the one that was measured, if it is not the market's.
     """
     model, grids = market.model.in_price_units(market.settings.tick), measured.grids
-    prices, decays = grids.prices, model.decays
-    averages, products = (bin_averages(rates, prices.edges) for rates in (decays, np.add.outer(decays, decays)))
-    trend, squared = model.trend @ averages, np.einsum("im,in,mna->ia", model.trend, model.trend, products)
-    hawkes = model.hawkes @ bin_averages(decays, grids.events.edges)
-    bare = Terms(
-        model.linear @ averages,
-        model.volatility @ averages + model.strength[:, None] * squared,
-        np.einsum("i,ia,ic->iac", model.strength, trend, trend),
-    )
+    prices = grids.prices
+    hawkes, bare = model.hawkes @ bin_averages(model.decays, grids.events.edges), _on_bins(model, prices)
+    if predictor is not None:
+        bare = _for_predictor(bare, market, predictor, prices)
     truth = Solution(
         grids=grids,
         rates=measured.rates,
@@ -38,3 +45,52 @@ def planted(market: Market, measured: Covariances) -> Kernels:
         drift=Terms.unpack(measured.price_means, len(prices)),
     )
     return Kernels("planted", [truth], [pool(np.array(market.settings.mean_volume)) / 2])
+
+
+def _on_bins(model: Model, grid: Grid) -> Terms:
+    """The bin means of L, of K_d(t) = V(t) + k Z(t)^2, and of K(t, s) = k Z(t) Z(s)."""
+    averages = bin_averages(model.decays, grid.edges)
+    products = bin_averages(np.add.outer(model.decays, model.decays), grid.edges)
+    trend, squared = model.trend @ averages, np.einsum("im,in,mna->ia", model.trend, model.trend, products)
+    return Terms(
+        linear=model.linear @ averages,
+        diagonal=model.volatility @ averages + model.strength[:, None] * squared,
+        quadratic=np.einsum("i,ia,ic->iac", model.strength, trend, trend),
+    )
+
+
+def _for_predictor(kernels: Terms, market: Market, predictor: np.ndarray, grid: Grid) -> Terms:
+    """The kernels that act on another predictor's surprise as these do on the market's own.
+
+    A predictor fitted to the days differs by sampling noise from the one that was fed back, which moves the trend's
+    strength by a few percent. So the change that it makes to the planted intensity is regressed on its own price
+    features, over a trial run. No event is fitted. Each bin gets a factor, which a ridge holds at their mean where the
+    bin weighs too little for the run to tell.
+    """
+    gram, cross, changes = _two_surprises(market, predictor, grid)
+    theta = kernels.packed()
+    moved = theta.copy()
+    for part in (slice(0, len(grid)), slice(len(grid), None)):  # odd in the price, then even, to keep the symmetry
+        for i, values in enumerate(theta[:, part]):
+            scaled = gram[part, part] * np.outer(values, values)
+            error = values * ((cross - gram)[part, part] @ values)
+            ridge = scaled.sum() / max(changes, 1) * (np.eye(len(values)) - 1 / len(values))
+            moved[i, part] *= 1 + solve_normal(scaled + ridge, error[None])[0][0]
+    return Terms.unpack(moved, len(grid))
+
+
+def _two_surprises(market: Market, predictor: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, int]:
+    """Over a trial run: the (F, F) covariances of the price features under `predictor` with themselves, and with those
+    under the market's own, up to a factor; and the number of price changes."""
+    duration = TRIAL_EVENTS / (2 * sum(market.settings.rate))
+    trial = replace(market, settings=market.settings.model_copy(update={"duration": duration, **SMOOTH}))
+    times, changes = price.micro_price_changes(trial.tape(trial.settings.first_date))
+    times, edges = to_nanoseconds(times[:TRIAL_CHANGES]), grid.nanoseconds
+    surprises = [price.surprise(changes[:TRIAL_CHANGES], weights) for weights in (predictor, market.book.predictor)]
+    size = features.feature_count(len(grid)) + 1
+    sums = np.zeros((size, 2 * size))
+    for cuts in features.batches(features.segments(times, edges, 0, times.max(initial=1))):
+        other, own = (features.price_features(cuts, times, dp, edges) for dp in surprises)
+        sums += (other.T * np.diff(cuts)) @ np.hstack([other, own])
+    centred = sums[:-1] - np.outer(sums[:-1, -1], sums[-1]) / sums[-1, -1]
+    return centred[:, : size - 1], centred[:, size:-1], len(times)

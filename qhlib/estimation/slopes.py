@@ -47,7 +47,7 @@ class _Refinement(NamedTuple):
 
 
 def remainder_covariances(cov: Covariances, gram: np.ndarray, responses: np.ndarray) -> np.ndarray:
-    """(6, 6 B + F): Cov(r_i, X), to be taken from the `responses` of the normal equations theta `gram` = `responses`."""
+    """(6, 6 B + F): Cov(r_i, X), to be taken from the right side of the normal equations theta `gram` = `responses`."""
     maps, bins = _refinement(cov.grids), len(cov.grids.prices)
     on_price, _ = solve_normal(cov.price_gram, np.vstack([cov.price_responses[:6], cov.mixed_gram]))
     of_events, of_counts = Terms.unpack(on_price[:6], bins), on_price[6:]
@@ -64,7 +64,7 @@ def remainder_covariances(cov: Covariances, gram: np.ndarray, responses: np.ndar
 
 
 def _fine_covariances(kernels: Terms, cov: Covariances, maps: _Refinement) -> Terms:
-    """The covariances of each r_i with the sums of dP, of dP^2 and of dP dP' over the fine bins: Eq. 8, run forwards."""
+    """The covariances of each r_i with the sums of dP, dP^2 and dP dP' over the fine bins: Eq. 8, run forwards."""
     widths, slope = maps.fine.widths, maps.sloped - maps.flat
     _, _, delta_2, _, delta_4 = cov.deltas
     later = lag_areas(maps.fine, cov.grids.prices) @ cov.p2p2
@@ -114,7 +114,7 @@ def _within_bins(with_fine: Terms, counts: list[np.ndarray], h: Terms, maps: _Re
 
 @lru_cache(maxsize=4)
 def _refinement(grids: Grids) -> _Refinement:
-    """The smooth curve is the derivative of a spline through a kernel's running integral, against the log of the lag."""
+    """The smooth curve is the derivative of a spline through a kernel's running integral, against the log-lag."""
     events, prices = grids
     first, bins = prices.bounds[1], len(prices)
     knots = np.log(prices.edges + first)
