@@ -24,6 +24,7 @@ test-slow: .venv/.browser
 lint: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports
 	$(BIN)/python -m mypy
 
 lab: .venv/.dev

@@ -23,7 +23,8 @@ class Tape:
 
     Book row k holds from `book_times[k]` until the next row. It is the book after the last record of an exchange
     event. Events and book rows lie inside `spans` (ends included), each span starts with a book row, and every book
-    row is two-sided and uncrossed. A level that is empty or unseen has size 0 and price NaN.
+    row is two-sided and uncrossed. A level that is empty or unseen has size 0 and price NaN. Inside the
+    library the four arrays of the book may be `Levels`, so index them only as x[rows, 0], or as x[rows] with few rows.
     """
 
     date: dt.date

@@ -1,5 +1,6 @@
 """Instrument files: `data/instruments/NAME.toml`."""
 
+import datetime as dt
 import re
 import tomllib
 from pathlib import Path
@@ -14,6 +15,7 @@ from qhlib.feeds.tables.text import lines
 from qhlib.market.analysis import Analysis
 from qhlib.settings import Settings, explain
 from qhlib.simulation.settings import SimulationSettings
+from qhlib.study.download import Download, fetch
 
 FORMAT_VERSION = 1
 
@@ -29,6 +31,7 @@ class Instrument(Settings):
     default: bool = True  # part of a bare `qhlib paper`
     published: Literal["eurostoxx", "bund"] | None = None  # the paper's contract to compare with
     feed: Feed | None = None
+    download: Download | None = None  # where the feed's files come from
     simulation: SimulationSettings | None = None
     analysis: Analysis = Analysis.model_validate({})
 
@@ -36,8 +39,10 @@ class Instrument(Settings):
     def _one_source(self) -> Self:
         if (self.feed is None) == (self.simulation is None):
             raise ValueError("exactly one of the tables [feed] and [simulation] is needed")
-        if self.feed and bool(self.feed.files) == bool(self.feed.wheel):
-            raise ValueError("[feed] needs either `files` or `wheel`")
+        if self.download and not self.feed:
+            raise ValueError("[download] needs a [feed] table, which says how to read the files")
+        if self.feed and sum(map(bool, (self.feed.files, self.feed.wheel, self.download))) != 1:
+            raise ValueError("[feed] needs either `files` or `wheel`, or a [download] table instead")
         return self
 
     @property
@@ -80,6 +85,21 @@ def load_instrument(root: Path, name: str) -> Instrument:
         return Instrument.model_validate({"name": name, "title": name} | settings)
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error)}.") from None
+
+
+def open_instrument(
+    root: Path, name: str, start: dt.date | None = None, end: dt.date | None = None
+) -> tuple[Instrument, list[dt.date]]:
+    """The instrument, ready to be read from `start` to `end`, and the days that its server does not have.
+
+    If it has a [download] table, its feed then names just the files of those days, which are fetched if need be.
+    """
+    instrument = load_instrument(root, name)
+    if not (instrument.download and instrument.feed):
+        return instrument, []
+    paths, missing = fetch(root / "data" / "raw" / name, instrument.download, start, end)
+    feed = instrument.feed.model_copy(update={"files": tuple(path.relative_to(root).as_posix() for path in paths)})
+    return instrument.model_copy(update={"feed": feed}), missing
 
 
 def instrument_names(root: Path) -> list[str]:

@@ -10,7 +10,7 @@ from qhlib.atomic import write_text
 from qhlib.errors import InputError
 from qhlib.estimation.methods import METHODS
 from qhlib.report.pages.spreadsheet import to_csv
-from qhlib.study.instruments import instrument_names
+from qhlib.study.instruments import instrument_names, load_instrument
 from qhlib.study.manifest import Manifest, versions
 from qhlib.study.notebooks.stamps import SUFFIX, Stamp, intact
 from qhlib.study.run import Run, When, open_run
@@ -38,7 +38,8 @@ def open_runs(root: Path, names: list[str], start: When, end: When, executor: Ex
 
 def _opens_undated(root: Path, name: str, executor: Executor) -> bool:
     try:
-        open_run(name, root=root, executor=executor)
+        if not load_instrument(root, name).download:  # which would fetch other days only to see that they open
+            open_run(name, root=root, executor=executor)
     except InputError:
         return False
     return True

@@ -20,9 +20,10 @@ from qhlib.estimation.planted import planted
 from qhlib.market import price
 from qhlib.market.clock import BIN
 from qhlib.market.day import Day
+from qhlib.market.levels import expanded
 from qhlib.market.tape import SIMULATED, Tape
 from qhlib.study import checking
-from qhlib.study.instruments import load_instrument
+from qhlib.study.instruments import open_instrument
 from qhlib.study.passes import Outcome, analyse, numerical_code
 from qhlib.study.recorded import files_of, unassigned_rows
 from qhlib.study.sources import SimulatedDay, Source, days_of
@@ -76,12 +77,11 @@ class Run:
     ):
         if start and end and start > end:
             raise InputError(f"the start, {start}, is after the end, {end}")
-        on_file = load_instrument(root, name)
+        on_file, self._missing = open_instrument(root, name, start, end)
         analysis = on_file.analysis.overridden(overrides)
         self.overrides = {key: value for key, value in analysis if value != getattr(on_file.analysis, key)}
         self.root, self.instrument = root, on_file.model_copy(update={"analysis": analysis})
-        self.simulated = self.instrument.simulated
-        self.label = ", ".join([self.instrument.label, *(f"{key} = {_plain(x)}" for key, x in self.overrides.items())])
+        self.simulated, self.label = self.instrument.simulated, self.instrument.label
         self._cache, self._executor = Cache(root), executor
         with self._workers() as workers:
             self._days = days_of(root, self.instrument, start, end, self._cache, workers)
@@ -109,11 +109,11 @@ class Run:
 
     def tape(self, date: When = None) -> Tape:
         """One day in clock time, by default the first."""
-        return self._source(date).tape()
+        return expanded(self._source(date).tape())
 
     def day(self, date: When = None) -> Day:
         """One day as the estimator saw it: surprise price changes, in rescaled time."""
-        return self._outcome.plan.prepare(self.tape(date))
+        return self._outcome.plan.prepare(self._source(date).tape())
 
     def survival(self) -> pd.DataFrame:
         """P(S > spread) of the effective spread in ticks, at each `multiple` of the reference volume."""
@@ -191,6 +191,9 @@ class Run:
     def _own_notes(self) -> Iterator[str]:
         if isinstance(day := self._days[0], SimulatedDay):
             yield f"{SIMULATED} An intensity is floored at zero {day.market.floored:.3%} of the time."
+        if self._missing:
+            shown = ", ".join(map(str, self._missing[:5])) + (" and later days" if len(self._missing) > 5 else "")
+            yield f"The server has no data for {shown}: {len(self._missing)} day(s) are left out."
 
     @cached_property
     def _outcome(self) -> Outcome:
@@ -206,10 +209,6 @@ class Run:
         if wanted not in self.dates:
             raise InputError(f"{wanted} is not a day of this run, which goes from {self.dates[0]} to {self.dates[-1]}")
         return self._days[self.dates.index(wanted)]
-
-
-def _plain(setting: Any) -> str:
-    return f"{setting:g}" if isinstance(setting, float) else str(setting)
 
 
 def _date(given: When) -> dt.date | None:

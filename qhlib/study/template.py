@@ -5,7 +5,8 @@ from pathlib import Path
 from qhlib.atomic import replacing, write_text
 
 PACKAGE = Path(__file__).resolve().parent.parent
-SHIPPED_INSTRUMENTS = ("eurostoxx-sim", "bund-sim", "btcusd", "fesx", "fgbl")  # a checkout may hold its user's too
+# By name, since a checkout may hold its user's too.
+SHIPPED_INSTRUMENTS = ("eurostoxx-sim", "bund-sim", "btcusd", "fesx", "fgbl", "ibm", "xbtusd")
 IGNORED_BY_GIT = "data/raw/\ndata/cache/\nruns/\nnotebooks/*.ipynb\n.ipynb_checkpoints/\n"
 
 
