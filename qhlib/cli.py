@@ -7,7 +7,7 @@ import click
 
 from qhlib.errors import InputError
 
-COMMANDS = ("init", "add", "check", "calibrate", "paper", "lab", "export")
+COMMANDS = ("init", "add", "check", "calibrate", "paper", "lab", "export", "clean")
 
 
 class _Commands(click.Group):

@@ -11,13 +11,13 @@ from typing import Any, TypeVar
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from qhlib.cores import available_cores
 from qhlib.errors import InputError
 from qhlib.estimation import methods
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.moments.grids import Grids, choose_grids, default_cutoff, timing
 from qhlib.estimation.moments.sums import Moments, measure
 from qhlib.estimation.plan import Plan, make_plan, survey
+from qhlib.machine import available_cores
 from qhlib.market.analysis import Analysis
 from qhlib.market.day import Day
 from qhlib.market.tape import SIMULATED, Tape

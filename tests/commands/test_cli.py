@@ -8,11 +8,13 @@ import pytest
 from click.testing import CliRunner
 
 from qhlib import cli
+from qhlib.atomic import write_text
 from qhlib.commands import init
 from qhlib.errors import InputError
 from qhlib.study.instruments import instrument_names
 from qhlib.study.template import find_root
-from tests.whole.support import write_toy
+from qhlib.study.workers.cache import Cache, digest
+from tests.whole.support import call, write_toy
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -58,6 +60,29 @@ def test_init_makes_a_study_and_never_overwrites(tmp_path):
     assert "Kept your" in qhlib("init", root).output
     assert [path.read_text() for path in mine] == ["mine"] * 3
     assert (root / "data/instruments/eurostoxx-sim.toml").exists()
+
+
+def test_clean_frees_the_cache_and_nothing_else(tmp_path):
+    cache = Cache(tmp_path)
+    old, new = digest("old"), digest("new")
+    for key in (old, new):
+        cache.put("moments", key, os.urandom(300_000))
+    os.utime(cache.folder / "moments" / f"{old}.zst", (0, 0))
+    others = [
+        "data/cache/moments/mine.zst",
+        f"data/cache/moments/.{new}.draft.zst",
+        f"data/raw/{old}.zst",
+        "runs/a.npz",
+    ]
+    for name in others:
+        write_text(tmp_path / name, "mine")
+    (cache.folder / "linked").symlink_to(tmp_path / "data/raw")
+    assert "Would free 0.6 MB" in call(tmp_path, "clean", "--dry-run")
+    assert "Freed 0.3 MB" in call(tmp_path, "clean", "--keep-days", 7)
+    assert cache.has("moments", new) and not cache.has("moments", old)
+    assert "Freed 0.3 MB" in call(tmp_path, "clean")
+    assert "Nothing to free" in call(tmp_path, "clean")
+    assert all((tmp_path / name).read_text() == "mine" for name in others)
 
 
 def test_the_study_is_found_from_its_notebooks(tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ An entry is a compressed pickle followed by a checksum. It appears whole or not 
 it write the same value, so there is no lock to leave behind. Deleting the folder is always safe.
 """
 
+import contextlib
 import dataclasses
 import datetime
 import functools
@@ -11,6 +12,7 @@ import hashlib
 import io
 import os
 import pickle
+import re
 import time
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -30,7 +32,9 @@ T = TypeVar("T")
 PACKAGE = Path(__file__).resolve().parents[2]
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "databento-dbn", "tzdata")
 SETTLING_SECONDS = 3.0  # longer than the coarsest tick of a file system's clock
+DRAFT_SECONDS = 3600  # a draft this old was left by a run that was killed
 
+_ENTRY = re.compile(r"[0-9a-f]{32}\.zst|(?P<draft>\.[0-9a-f]{32}\.draft\.zst)")
 _FRONTS = ("__init__", "__main__", "_released", "cli", "findings", "plots", "tables")  # no number depends on these
 _SPELLED_OUT = (type(None), bool, int, float, str, bytes, range, Enum)
 _PRINTED = (datetime.date, datetime.time, datetime.timedelta, datetime.tzinfo, PurePath)
@@ -141,6 +145,19 @@ class Cache:
         value = compute()
         self.put(kind, key, value)
         return value
+
+    def entries(self, unused_for: float = 0.0) -> list[tuple[Path, int]]:
+        """The path and the bytes of each entry not used for so many seconds. A file that is no entry is never listed."""
+        found = []
+        for path in sorted(self.folder.glob("*/*.zst")):
+            name = _ENTRY.fullmatch(path.name)
+            if name and not path.parent.is_symlink():
+                with contextlib.suppress(FileNotFoundError):  # a draft that a run has just finished
+                    status = path.lstat()
+                    idle = max(0.0, time.time() - max(status.st_atime, status.st_mtime))
+                    if idle >= (DRAFT_SECONDS if name["draft"] else unused_for):
+                        found.append((path, status.st_size))
+        return found
 
     def _path(self, kind: str, key: str) -> Path:
         return self.folder / kind / f"{key}.zst"

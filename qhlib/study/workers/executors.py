@@ -14,8 +14,8 @@ from typing import Any, Self, TypeVar
 
 from tqdm import tqdm
 
-from qhlib.cores import available_cores
 from qhlib.errors import InputError
+from qhlib.machine import default_jobs
 from qhlib.study.workers.pools import ClusterPool, LocalPool, one_thread
 from qhlib.study.workers.progress import progress
 
@@ -26,7 +26,7 @@ RESUME = "What was finished is kept, so the same command resumes."
 
 
 class Executor:
-    """Maps a function over items, in `jobs` processes (by default, one a core) or on the cluster at `scheduler`.
+    """Maps a function over items, in `jobs` processes or on the cluster at `scheduler`.
 
     Workers start when first needed and stop at `close()`, or at the end of a `with` block. The function must be
     importable, or a `functools.partial` of one that is.
@@ -35,7 +35,7 @@ class Executor:
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
         if jobs is not None and jobs < 1:
             raise InputError(f"--jobs must be at least 1, not {jobs}")
-        self.jobs = jobs or available_cores()
+        self.jobs = jobs or default_jobs()
         self.scheduler = scheduler
         self._workers: LocalPool | ClusterPool | None = None
         self._stack = ExitStack()

@@ -1,0 +1,35 @@
+"""How much work may run side by side."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+JOB_BYTES = 1.25e9  # what one process may need for a day of ten million events and ten levels
+
+
+def available_cores() -> int:
+    """The cores this process may run on, which under a batch system are fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_jobs() -> int:
+    """One process a core, or as many as memory has room for."""
+    import psutil
+
+    memory = min([psutil.virtual_memory().available, *memory_limits()])
+    return max(1, min(available_cores(), int(memory / JOB_BYTES)))
+
+
+def memory_limits(root: Path = Path("/")) -> Iterator[int]:
+    """The bytes that Linux's control groups allow this process, as a container or a batch system sets them."""
+    memberships = root / "proc/self/cgroup"
+    for line in memberships.read_text().splitlines() if memberships.exists() else ():
+        _, controllers, group = line.split(":", 2)
+        if controllers not in ("", "memory"):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        for folder in (Path(group), *Path(group).parents):
+            try:
+                yield int((root / "sys/fs/cgroup" / controllers / folder.relative_to("/") / name).read_text())
+            except (OSError, ValueError):  # no such file, or "max"
+                continue
