@@ -37,9 +37,9 @@ def blocks_per_day(durations: Sequence[float], cutoff: float) -> list[int]:
     return [max(1, round(seconds / length)) if length else 1 for seconds in usable]
 
 
-def grouped(blocks: Iterable[A], count: int) -> list[A]:
-    """Add up `count` blocks, as they arrive, into at most MOST_BLOCKS runs of neighbours."""
-    groups = math.ceil(count / math.ceil(count / MOST_BLOCKS))
+def grouped(blocks: Iterable[A], count: int, most: int = MOST_BLOCKS) -> list[A]:
+    """Add up `count` blocks, as they arrive, into at `most` so many runs of neighbours."""
+    groups = math.ceil(count / math.ceil(count / most))
     runs = itertools.groupby(enumerate(blocks), key=lambda item: item[0] * groups // count)
     return [total(block for _, block in run) for _, run in runs]
 

@@ -1,12 +1,15 @@
 """What a fit's data cannot pin down, in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.sums import Moments
 from qhlib.estimation.solution import Solution
+from qhlib.estimation.windows import Baseline
 from qhlib.market.tape import EVENTS
 from qhlib.resampling import ENOUGH_BLOCKS
 
@@ -14,6 +17,7 @@ FEW_EVENTS = 500  # of one type
 FEW_PRICE_CHANGES = 5000
 MANY_TIES = 0.05
 POOR_CONDITION = 1e6
+SENSITIVE = 0.03  # a change in the radius that is worth a note
 WIDE = 0.1  # half an interval, for a radius or a share of a rate
 
 
@@ -30,13 +34,19 @@ def count_caveats(counts: np.ndarray, changes: float, ties: float) -> Iterator[s
         yield f"Few price changes: {changes:,.0f}. The price feedback kernels L and K are poorly determined."
     if ties > MANY_TIES * counts.sum():
         yield (
-            f"Many ties: {ties / counts.sum():.0%} of events share a timestamp with the one before. They act in file "
-            "order, and fall in the first lag bin."
+            f"Many ties: {ties / counts.sum():.0%} of events share a timestamp with the one before. They are spread "
+            "at random over their tick of the clock, in file order, so shorter lags say nothing."
         )
 
 
-def data_caveats(moments: Moments, blocks: int, cutoff: float) -> Iterator[str]:
+def data_caveats(moments: Moments, blocks: int, grids: Grids) -> Iterator[str]:
+    cutoff = grids.cutoff
     yield from count_caveats(moments.counts, moments.price_powers[0], float(moments.ties))
+    if moments.silence > 0:
+        yield (
+            f"The data is empty for {moments.silence:,.0f} s, in stretches far longer than its other gaps. That time "
+            "is left out as not observed."
+        )
     if moments.seconds < 100 * cutoff:
         yield (
             f"The data lasts {moments.seconds:,.0f} s, under 100 times the cut-off of {cutoff:g} s: long lags are "
@@ -65,3 +75,75 @@ def fit_caveats(solution: Solution, summary: pd.DataFrame, unpinned: Sequence[st
             f"The rank-one fit for {', '.join(unpinned)} does not stand out from noise: Z, and the split between "
             "trend and volatility, are not determined."
         )
+
+
+def slow_caveats(summary: pd.DataFrame, baseline: Baseline, radii: Mapping[Baseline, float]) -> Iterator[str]:
+    """How much of the radius slow activity could explain. `radii` are those of other baselines, stiffest first."""
+    truncated = summary[summary.quantity == "truncated_radius"].sort_values("cutoff")
+    prompt, whole = truncated.iloc[0], truncated.iloc[-1]
+    if baseline != "constant":
+        yield f"Base rates are fitted {_in_words(baseline)}."
+    if radii and np.ptp(list(radii.values())) > SENSITIVE:
+        least, most = (pick(radii, key=lambda rung: radii[rung]) for pick in (min, max))
+        yield (
+            f"The spectral radius depends on the baseline: it ranges from {radii[least]:.2f}, with base rates fitted "
+            f"{_in_words(least)}, to {radii[most]:.2f} with them fitted {_in_words(most)}. Slow changes of activity "
+            "cannot be told from long memory, and the interval does not allow for that."
+        )
+    if whole.value - prompt.value > max(SENSITIVE, whole.high - whole.value):
+        yield (
+            f"The spectral radius is {prompt.value:.2f} up to {prompt.cutoff:g} s and {whole.value:.2f} up to "
+            f"{whole.cutoff:g} s. The difference is built from long lags, which uneven days or slow news could explain "
+            "as well as feedback: take the two as a range."
+        )
+
+
+def outsize_caveats(cov: Covariances) -> Iterator[str]:
+    """The price changes that `joint` sets aside, and that `paper` keeps."""
+    stirred, everything = cov.moments.stirred, cov.moments.calm + cov.moments.stirred
+    if not stirred.exposure:
+        return
+    time, fourth = stirred.exposure / everything.exposure, stirred.powers[4] / (everything.powers[4] or np.inf)
+    which = (
+        f"price changes larger than {cov.grids.outsize:.3g}, with the {cov.grids.cutoff:g} s after each, hold "
+        f"{fourth:.0%} of Delta_4 in {time:.1%} of the time"
+    )
+    if cov.calm:
+        yield f"A few {which}. That time is left out, so the kernels and ratios are those of ordinary moves."
+    elif fourth > 0.5:
+        yield f"A few {which}. They decide K_d and the trace ratios."
+
+
+def tick_caveats(cov: Covariances) -> Iterator[str]:
+    """Feedback inside one tick of the clock cannot be told from the events that moved the price."""
+    tick, (_, _, delta_2, _, delta_4) = cov.grids.tick, cov.deltas
+    if tick < 1e-3 or not delta_2:
+        return
+    lost = f"Feedback within one tick of the clock ({tick:g} s) is lost, since it cannot be told from a move's cause."
+    if not cov.calm:
+        yield lost
+        return
+    # The events between a price change's own tick and its place in the next, beyond chance: at most, all its effect.
+    inside = cov.grids.events.widths_below(2 * tick) / cov.grids.events.widths
+    most = (cov.impact[0].reshape(6, -1) @ inside).sum() * delta_2 / (delta_4 * cov.rates.sum())
+    yield f"{lost} The trace ratio is too low by between 0 and about {max(most, 0):.3f}."
+
+
+def disagreements(summary: pd.DataFrame) -> Iterator[str]:
+    """Where the two methods, in one summary, each give a clear sign and not the same one."""
+    for quantity in ("trace_ratio", "effective_trace_ratio", "effective_trend_ratio", "quadratic_flux"):
+        rows = summary[(summary.quantity == quantity) & (summary.event == "all")]
+        for cutoff, both in rows.groupby("cutoff"):
+            if (both.low > 0).any() and (both.high < 0).any():
+                values = " and ".join(f"{row.value:+.3g} by {row.method}" for row in both.itertuples())
+                yield (
+                    f"The two methods disagree on the sign of {quantity} up to {cutoff:g} s: {values}. Its sign "
+                    "depends on their assumptions, of which joint makes fewer."
+                )
+                break
+
+
+def _in_words(baseline: Baseline) -> str:
+    if isinstance(baseline, str):
+        return "once for all the data" if baseline == "constant" else "for each day"
+    return f"in windows of about {baseline:,.0f} s"

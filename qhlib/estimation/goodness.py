@@ -1,69 +1,48 @@
-"""Does the model fit? Residuals in rescaled time, and what each term gains on data it has not seen."""
+"""What a model gains on data that it has not seen.
 
-from collections.abc import Iterator, Sequence
+The score is sum_i (2 int lambda_i dN_i - int lambda_i^2 dt) / (2 Lambda_i), less that of constant rates. Near a Poisson
+model it is the gain in log-likelihood; unlike that, it is defined where a fitted intensity dips below zero. The test
+data keep their own base rates, so that the kernels get no credit for telling a busy day from a quiet one.
+"""
 
 import numpy as np
 
 from qhlib.estimation.linear import solve_normal
-from qhlib.estimation.methods import normal_equations
-from qhlib.estimation.moments import features
-from qhlib.estimation.moments.covariances import Covariances
-from qhlib.estimation.moments.grids import Grids, to_nanoseconds
-from qhlib.estimation.moments.sums import Moments
 from qhlib.estimation.quantities import Number
-from qhlib.estimation.solution import Solution
-from qhlib.market.day import Day
-from qhlib.resampling import leave_one_out
+from qhlib.estimation.regression import Equations, Regression
+from qhlib.estimation.windows import Baseline
 
 STEPS = ("hawkes", "volatility", "trend")
 
 
-def residuals(solution: Solution, day: Day, events: int) -> Iterator[np.ndarray]:
-    """For each type, the integral of its fitted intensity from each of its events to the next.
-
-    Under the right model these are independent unit exponentials. At most `events` are used, from the cut-off on.
-    """
-    grids = solution.grids
-    times, price_times = to_nanoseconds(day.event_times), to_nanoseconds(day.price_times)
-    first = int(np.searchsorted(times, grids.events.nanoseconds[-1]))
-    at, types = times[first : first + events], day.event_types[first : first + events]
-    cuts = np.union1d(at, features.segments(price_times, grids.prices.nanoseconds, at[0], at[-1])) if len(at) else at
-    on_price = np.column_stack([solution.bare.packed(), solution.base()])
-    steps = [np.zeros((1, 6))]
-    for some in features.batches(cuts):
-        values = features.price_features(some, price_times, day.price_changes, grids.prices.nanoseconds)
-        integrals = features.event_integrals(some, times, day.event_types, grids.events.nanoseconds)
-        excited = np.tensordot(integrals, solution.hawkes, axes=((1, 2), (2, 1)))
-        steps.append(excited + values @ on_price.T * np.diff(some)[:, None] * 1e-9)
-    compensator = np.cumsum(np.concatenate(steps), axis=0)[np.searchsorted(cuts, at)]
-    return (np.diff(compensator[types == i, i]) for i in range(6))
+def score(theta: np.ndarray, test: Equations, rates: np.ndarray) -> float:
+    """Per second of the `test` data, for (6, features) coefficients and the mean `rates` they were fitted at."""
+    explained = (theta * (2 * test.responses[:6] - theta @ test.gram)).sum(axis=1)
+    return float(explained[rates > 0] @ (0.5 / rates[rates > 0]))
 
 
-def gain_numbers(blocks: Sequence[Moments], grids: Grids) -> list[list[Number]]:
-    """The gain per event from each step, each block being held out in turn; then the same without each block."""
-    tested = [(train, test) for train, test in zip(leave_one_out(blocks), blocks, strict=True) if test.exposure > 0]
-    gains = np.array([held_out_gains(Covariances(train, grids), Covariances(test, grids)) for train, test in tested])
-    events = np.array([test.responses[:6, -1].sum() for _, test in tested])
+def gain_numbers(regression: Regression, baseline: Baseline) -> list[list[Number]]:
+    """The gain per event from each of STEPS, each block being held out in turn; then the same without each block."""
+    tested = [k for k in regression.measured_blocks if k in regression.replicates]
+    gains = np.array([_held_out_gains(regression, baseline, k) for k in tested]).reshape(-1, len(STEPS))
+    events = np.array([regression.blocks[k].calm.responses[:6, -1].sum() for k in tested])
     samples = np.vstack([np.ones(len(tested)), 1 - np.eye(len(tested))])
+    cutoff = regression.grids.cutoff
     return [
-        [Number(f"{step}_gain", "all", grids.cutoff, x, "score/event") for step, x in zip(STEPS, row, strict=True)]
+        [Number(f"{step}_gain", "all", cutoff, x, "score/event") for step, x in zip(STEPS, row, strict=True)]
         for row in samples @ gains / np.maximum(samples @ events, 1)[:, None]
     ]
 
 
-def held_out_gains(train: Covariances, test: Covariances) -> np.ndarray:
-    """What adding phi, then K_d, then L and K gains on `test`, with each model fitted on `train` alone.
-
-    The score is sum_i (2 int lambda_i dN_i - int lambda_i^2 dt) / (2 Lambda_i), summed over the test stretch. Near a
-    Poisson model it is the log-likelihood; unlike that, it is defined where a fitted intensity dips below zero.
-    """
-    (gram, responses), (test_gram, test_responses) = normal_equations(train), normal_equations(test)
-    shift = np.append(test.event_means - train.event_means, test.price_means - train.price_means)
-    events, bins = train.event_means.size, len(train.grids.prices)
-    weights = np.divide(test.moments.exposure / 2, train.rates, out=np.zeros(6), where=train.rates > 0)
-    scores = [-weights @ (test.rates - train.rates) ** 2]
-    for used in (np.r_[:events], np.r_[:events, events + bins : events + 2 * bins], np.r_[: len(gram)]):
-        theta, _ = solve_normal(gram[np.ix_(used, used)], responses[:, used])
-        explained = (theta * (2 * test_responses[:, used] - theta @ test_gram[np.ix_(used, used)])).sum(axis=1)
-        scores.append(weights @ (explained - (test.rates - train.rates - theta @ shift[used]) ** 2))
-    return np.diff(scores)
+def _held_out_gains(regression: Regression, baseline: Baseline, block: int) -> np.ndarray:
+    """What adding phi, then K_d, then L and K gains on one block, with each model fitted on the others."""
+    train, test = regression.equations(baseline, without=block), regression.equations(baseline, only=block)
+    for equations in (train, test):
+        equations.responses[:6] += regression.solve(baseline).shortfall
+    events, bins = regression.whole.event_means.size, len(regression.grids.prices)
+    scores = [0.0]
+    for used in (np.r_[:events], np.r_[:events, events + bins : events + 2 * bins], np.r_[: len(train.gram)]):
+        theta = np.zeros((6, len(train.gram)))
+        theta[:, used], _ = solve_normal(train.gram[used][:, used], train.responses[:6, used])
+        scores.append(score(theta, test, regression.replicates[block].rates))
+    return np.diff(scores) * regression.blocks[block].calm.exposure

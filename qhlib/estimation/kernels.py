@@ -67,7 +67,7 @@ class Kernels:
         # interval widens by what the fit contributes, and what exists only through the fit is left empty.
         sure = np.array([number.value for number in kernel_numbers(self.pinned_down, self.mean_volumes[0])])
         doubt = np.abs(frame.value - sure)
-        return frame.assign(value=frame.value + 0 * doubt, low=frame.low - doubt, high=frame.high + doubt)
+        return frame.assign(value=frame.value.where(doubt.notna()), low=frame.low - doubt, high=frame.high + doubt)
 
 
 def terms_frame(samples: Sequence[Terms], term: int, grid: Grid) -> pd.DataFrame:

@@ -5,8 +5,12 @@ import numpy as np
 from qhlib.errors import InputError
 from qhlib.estimation.linear import solve_normal
 from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.grids import Grids
+from qhlib.estimation.moments.integrals import with_offspring, without_offspring
 from qhlib.estimation.moments.terms import Terms
-from qhlib.estimation.solution import Solution, with_offspring, without_offspring
+from qhlib.estimation.regression import Regression
+from qhlib.estimation.solution import Solution
+from qhlib.estimation.windows import Baseline
 
 METHODS = ("paper", "joint")
 
@@ -50,12 +54,11 @@ def paper(cov: Covariances, n_price: Terms | None = None, volatility_gram: np.nd
     )
 
 
-def joint(cov: Covariances) -> Solution:
+def joint(regression: Regression, baseline: Baseline, without: int | None = None) -> Solution:
     """Every kernel at once, as the least-squares fit of dN on the past. It assumes nothing about the price."""
+    cov, solved = regression.covariances(without), regression.solve(baseline, without)
     grids, widths = cov.grids, cov.grids.prices.widths
-    coefficients, condition = solve_normal(*normal_equations(cov))
-    events, prices = np.split(coefficients, [6 * len(grids.events)], axis=1)
-    hawkes, bare = events.reshape(6, 6, -1), Terms.unpack(prices, len(widths))
+    hawkes, bare = unpack(solved.theta, grids)
     return Solution(
         grids=grids,
         rates=cov.rates,
@@ -65,12 +68,11 @@ def joint(cov: Covariances) -> Solution:
         effective=with_offspring(bare, hawkes, grids),
         precision=np.outer(widths, widths) * np.minimum(cov.clustering, 1),
         drift=Terms.unpack(cov.price_means, len(widths)),
-        condition=condition,
+        condition=solved.gram.condition,
     )
 
 
-def normal_equations(cov: Covariances) -> tuple[np.ndarray, np.ndarray]:
-    """Eqs. 3b-e with no term dropped: the covariances of all features with each other, and with dN / dt."""
-    mixed = cov.mixed_gram
-    gram = np.block([[cov.event_gram, mixed], [mixed.T, cov.price_gram]])
-    return gram, np.hstack([cov.event_responses, cov.price_responses[:6]])
+def unpack(theta: np.ndarray, grids: Grids) -> tuple[np.ndarray, Terms]:
+    """From the (6, features) coefficients to phi, (6, 6, B), and to L, K_d and K."""
+    events, prices = np.split(theta, [6 * len(grids.events)], axis=1)
+    return events.reshape(6, 6, -1), Terms.unpack(prices, len(grids.prices))

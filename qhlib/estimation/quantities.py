@@ -64,6 +64,7 @@ def kernel_numbers(solution: Solution, mean_volumes: np.ndarray) -> Iterator[Num
     cutoff = solution.grids.cutoff
     yield Number("spectral_radius", "all", cutoff, spectral_radius(solution.norms()))
     for lag in solution.grids.horizons:
+        yield Number("truncated_radius", "all", lag, spectral_radius(solution.norms(lag)))
         yield from _table_3(solution, lag)
     if np.isfinite(mean_volumes).all():
         yield from _liquidity(solution, mean_volumes)

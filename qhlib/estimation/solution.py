@@ -1,14 +1,13 @@
 """One set of kernels, without error bars."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from qhlib.estimation.moments import integrals
 from qhlib.estimation.moments.grids import Grids
-from qhlib.estimation.moments.terms import Terms, symmetric, triangle
+from qhlib.estimation.moments.integrals import with_offspring, without_offspring  # noqa: F401
+from qhlib.estimation.moments.terms import Terms
 from qhlib.estimation.zumbach import Zumbach, factorise
 
 
@@ -41,7 +40,7 @@ class Solution:
         if self.drift is None:
             return base
         inside = self.grids.prices.widths_below(lag) / self.grids.prices.widths
-        kept = Terms(inside, 0 * inside, np.outer(inside, inside))
+        kept = Terms(inside, np.zeros_like(inside), np.outer(inside, inside))
         return base - self.bare.packed() @ (self.drift.packed() * kept.packed())
 
     def terms(self, effective: bool) -> Terms:
@@ -49,28 +48,10 @@ class Solution:
 
     def zumbach(self, effective: bool) -> Zumbach:
         """Eq. 9 for C, LO and MO, with bid and ask averaged."""
-        return self._zumbach[effective]
+        bare_form, effective_form = self._zumbach
+        return effective_form if effective else bare_form
 
     @cached_property
     def _zumbach(self) -> list[Zumbach]:
         both = zip((self.bare, self.effective), self.with_trend, strict=True)
         return [factorise(terms.pooled(), self.precision, self.grids.prices, fitted) for terms, fitted in both]
-
-
-def without_offspring(terms: Terms, hawkes: np.ndarray, grids: Grids) -> Terms:
-    """f - phi * f: the part of a response to the price that does not pass through other events."""
-    return _apply(terms, hawkes, grids, np.matmul)
-
-
-def with_offspring(terms: Terms, hawkes: np.ndarray, grids: Grids) -> Terms:
-    """The g that solves g = f + phi * g, which is f + R * f with R the resolvent of Eq. 7."""
-    return _apply(terms, hawkes, grids, np.linalg.solve)
-
-
-def _apply(terms: Terms, hawkes: np.ndarray, grids: Grids, operation: Callable[..., np.ndarray]) -> Terms:
-    def act(convolution: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return operation(np.eye(len(convolution)) - convolution, values.ravel()).reshape(values.shape)
-
-    along = integrals.convolution(hawkes, grids)
-    quadratic = act(integrals.diagonal_convolution(hawkes, grids), triangle(terms.quadratic))
-    return Terms(act(along, terms.linear), act(along, terms.diagonal), symmetric(quadratic, len(grids.prices)))

@@ -1,6 +1,7 @@
 """What the estimator needs of one day."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,19 +12,25 @@ LONGEST = 1e9  # seconds; the estimator counts time in int64 nanoseconds
 
 
 class Ties(NamedTuple):
-    """What the clock of a Day was like before `untied` spread its events."""
+    """What the clock of a Day was like when `untied` met it."""
 
     tick: float  # seconds
     events: int  # that shared the time of the one before
+    spread: bool  # whether they were many, and so have been spread over their tick
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Day:
     """Order book events and price changes over `duration` seconds, taken as they are: no rescaling, no filter.
 
-    Times are seconds from the day's start, in order. Types are 0 to 5: C_b, LO_b, MO_b, MO_a, LO_a, C_a. Events that
-    share a time act in the order given, and a price change acts after the events that share its time. `event_sizes`
-    is optional, and needed for volumes and liquidity fluxes alone.
+    duration       seconds
+    event_times    (n,) seconds from the day's start, in order
+    event_types    (n,) 0 to 5: C_b, LO_b, MO_b, MO_a, LO_a, C_a
+    price_times    (m,) seconds from the day's start, in order
+    price_changes  (m,) dP, in any unit. The paper takes the surprise in the micro-price (Eq. 6)
+    event_sizes    (n,) optional, and needed for volumes and liquidity fluxes alone
+
+    Events that share a time act in the order given, and a price change acts after the events that share its time.
     """
 
     duration: float
@@ -35,7 +42,8 @@ class Day:
     ties: Ties | None = None  # set by the library
 
     def __post_init__(self) -> None:
-        if not isinstance(self.duration, int | float | np.number) or not 0 < self.duration <= LONGEST:
+        a_number = isinstance(self.duration, Real) and not isinstance(self.duration, bool | np.timedelta64)
+        if not a_number or not 0 < self.duration <= LONGEST:
             raise InputError(f"duration must be a positive number of seconds, up to {LONGEST:g}, not {self.duration!r}")
         events = _times("event_times", self.event_times, self.duration)
         prices = _times("price_times", self.price_times, self.duration)
@@ -70,7 +78,10 @@ def _refuse(name: str, values: np.ndarray, wrong: np.ndarray, rule: str) -> None
 
 
 def _numbers(name: str, given: Any, length: int | None = None) -> np.ndarray:
-    values = np.asarray(given)
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        raise InputError(f"{name} must be one array for all types, in order of time, not a list of arrays") from None
     if values.ndim != 1 or (values.size and values.dtype.kind not in "iuf"):
         raise InputError(f"{name} must be a one-dimensional array of numbers, not {values.ndim}-d of {values.dtype}")
     if length is not None and len(values) != length:

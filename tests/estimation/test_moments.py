@@ -74,35 +74,74 @@ def test_moments_follow_their_definitions(seed, clock, monkeypatch):
     middles, lengths = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) * 1e-9
     on_price = np.array([price(t) for t in middles])
     on_events = np.array([slow_event_features(t, times, day.event_types, event_edges) for t in middles])
-    responses = np.zeros((7, on_price.shape[1]))
+    responses = np.zeros((8, on_price.shape[1]))
+    impact = np.zeros((2, *on_events.shape[1:]))
     for t, i in zip(times, day.event_types, strict=True):
         responses[i] += price(t) * (t > start)
     for t, change in zip(price_times, day.price_changes, strict=True):
-        responses[6] += price(t) * change**2 * (t > start)
+        if t > start:
+            responses[6:] += np.outer([change**2, change], price(t))
+            impact += np.multiply.outer(
+                [change**2, change], slow_event_features(t + 0.5, times, day.event_types, event_edges)
+            )
 
-    moments = measure(day, GRIDS, joint=True)
+    moments = measure(day, dataclasses.replace(GRIDS, tile=2.5), joint=True)
+    sums, (tiles,) = moments.calm, moments.tiles
     close = {"rtol": 1e-9, "atol": 1e-9}
-    np.testing.assert_allclose(moments.responses, responses, **close)
-    np.testing.assert_allclose(moments.price_gram, np.einsum("s,sf,sg->fg", lengths, on_price, on_price), **close)
-    np.testing.assert_allclose(moments.event_means, np.einsum("s,sjb->jb", lengths, on_events), **close)
-    np.testing.assert_allclose(moments.mixed_gram, np.einsum("s,sjb,sf->jbf", lengths, on_events, on_price), **close)
+    np.testing.assert_allclose(sums.responses, responses, **close)
+    np.testing.assert_allclose(sums.price_gram, np.einsum("s,sf,sg->fg", lengths, on_price, on_price), **close)
+    np.testing.assert_allclose(sums.event_means, np.einsum("s,sjb->jb", lengths, on_events), **close)
+    np.testing.assert_allclose(sums.mixed_gram, np.einsum("s,sjb,sf->jbf", lengths, on_events, on_price), **close)
+    np.testing.assert_allclose(sums.impact, impact, **close)
+    ends = start + 2_500_000_000 * np.arange(5)
+    inside = np.diff(np.clip(cuts, ends[:-1, None], ends[1:, None])) * 1e-9
+    np.testing.assert_allclose(
+        tiles.sums[:, 8:], inside @ np.hstack([on_events.reshape(len(lengths), -1), on_price]), **close
+    )
+    np.testing.assert_allclose(tiles.sums[:, :8].sum(axis=0), responses[:, -1], **close)
+    np.testing.assert_array_equal(tiles.sums[:, :6].sum(axis=1), np.diff(np.searchsorted(times, ends, "right")))
     assert moments.exposure == pytest.approx(10.0)
     assert moments.counts.sum() == 80
-    assert moments.ties == 80 - len(set(times))
 
 
 def test_event_integrals_survive_the_wrap_of_int64():
     times, types = 10**18 + 1000 * np.arange(200), np.zeros(200, np.int8)
-    integrals = features.event_integrals(times[[100, 150]], times, types, np.array([0, 3000, 50_000]))
+    edges = np.array([0, 3000, 50_000])
+    integrals, _ = features.event_integrals(times[[100, 150]], times, types, edges, np.zeros((1, 0)))
     np.testing.assert_allclose(integrals[0, :, 0], np.array([3, 47]) * 50e-6)
+
+
+def assert_same(mine, theirs, names):
+    for name in names:
+        np.testing.assert_allclose(getattr(mine, name), getattr(theirs, name), rtol=1e-9, atol=1e-9, err_msg=name)
+
+
+def fields(sums):
+    return [field.name for field in dataclasses.fields(sums)]
 
 
 @pytest.mark.parametrize("blocks", [2, 7])
 def test_blocks_add_up_to_the_day(blocks):
     day = random_day(np.random.default_rng(blocks), clock=0.01)
-    whole, parts = measure(day, GRIDS, True), total(measure(day, GRIDS, True, k, blocks) for k in range(blocks))
-    for field in dataclasses.fields(whole):
-        np.testing.assert_allclose(getattr(parts, field.name), getattr(whole, field.name), rtol=1e-9, atol=1e-9)
+    grids = dataclasses.replace(GRIDS, outsize=np.sort(np.abs(day.price_changes))[-4], tile=6.0)
+    whole, parts = measure(day, grids, True), total(measure(day, grids, True, k, blocks) for k in range(blocks))
+    assert whole.stirred.exposure > 0
+    assert_same(parts, whole, fields(whole)[:6])
+    assert_same(parts.calm, whole.calm, fields(whole.calm))
+    assert_same(parts.stirred, whole.stirred, fields(whole.calm))
+
+    def by_tile(moments):
+        rows = np.vstack([tiles.sums for tiles in moments.tiles])
+        return np.equal.outer(range(4), np.concatenate([tiles.index for tiles in moments.tiles])) @ rows
+
+    np.testing.assert_allclose(by_tile(parts), by_tile(whole), rtol=1e-9, atol=1e-9)
+
+
+def test_paper_sees_the_same_sums_whatever_joint_sets_aside():
+    day = random_day(np.random.default_rng(0))
+    split = measure(day, dataclasses.replace(GRIDS, outsize=1.5), True)
+    assert_same(split.calm + split.stirred, measure(day, GRIDS, False).calm, fields(split.calm)[:5])
+    assert split.calm.powers[4] < 1.5**4 * split.calm.powers[0] and 0 < split.calm.exposure < 26
 
 
 def test_a_poisson_market_has_no_covariance_even_at_a_tenth_of_the_day():

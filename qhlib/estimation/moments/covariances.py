@@ -7,42 +7,48 @@ import numpy as np
 
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.integrals import sloped_areas
-from qhlib.estimation.moments.sums import Moments
+from qhlib.estimation.moments.sums import Moments, Sums
 from qhlib.estimation.moments.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
 class Covariances:
-    """Each covariance is centred on both sides, by time averages over the same stretch as its own sum.
+    """The covariances of Eq. 2, each centred on both sides by time averages over the same stretch as its own sum.
 
     Eq. 16 subtracts a product of overall means instead, which leaves first-order noise from the ends of each day.
+    B counts the event bins, A the price bins and F the price features.
     """
 
     moments: Moments
     grids: Grids
+    calm: bool = False  # leave out the time that follows an outsize price change
+
+    @cached_property
+    def sums(self) -> Sums:
+        return self.moments.calm if self.calm else self.moments.calm + self.moments.stirred
 
     @property
     def rates(self) -> np.ndarray:
         """Lambda, (6,)."""
-        return self.moments.responses[:6, -1] / self.moments.exposure
+        return self.sums.responses[:6, -1] / self.sums.exposure
 
     @property
     def deltas(self) -> np.ndarray:
         """Delta_0 ... Delta_4: the means of dP^k per second."""
-        return self.moments.powers / self.moments.exposure
+        return self.sums.powers / self.sums.exposure
 
     @property
     def event_means(self) -> np.ndarray:
-        return self.moments.event_means / self.moments.exposure
+        return self.sums.event_means / self.sums.exposure
 
     @property
     def price_means(self) -> np.ndarray:
-        return self.moments.price_gram[-1, :-1] / self.moments.exposure
+        return self.sums.price_gram[-1, :-1] / self.sums.exposure
 
     @cached_property
     def nn(self) -> np.ndarray:
         """chi_NN[i, j, b], for an event of type i after one of type j."""
-        centred = self.moments.pairs / self.moments.exposure - np.multiply.outer(self.rates, self.event_means)
+        centred = self.sums.pairs / self.sums.exposure - np.multiply.outer(self.rates, self.event_means)
         return centred / self.grids.events.widths
 
     @cached_property
@@ -68,26 +74,35 @@ class Covariances:
 
     @cached_property
     def price_responses(self) -> np.ndarray:
-        """(7, F): covariances of dN / dt, then of dP^2 / dt, with the price features."""
-        return self._centred(self.moments.responses)
+        """(8, F): covariances of dN / dt, dP^2 / dt and dP / dt with the price features."""
+        return self._centred(self.sums.responses)
 
     @property
     def event_gram(self) -> np.ndarray:
         """(6 B, 6 B): Cov(X_jb, X_kc) = Lambda_j w_b [j = k, b = c] + the integral of chi_NN over the two bins."""
-        grid = self.grids.events
-        size = 6 * len(grid)
-        later = np.tensordot(self.nn, sloped_areas(grid), axes=(2, 2)).transpose(0, 3, 1, 2).reshape(size, size)
-        return later + later.T + np.diag(np.outer(self.rates, grid.widths).ravel())
+        poisson = np.outer(self.rates, self.grids.events.widths)
+        return self.integrated_over_bins(self.nn) + np.diag(poisson.ravel())
+
+    def integrated_over_bins(self, nn: np.ndarray) -> np.ndarray:
+        """(6 B, 6 B): the integral of a chi_NN[j, k](t - s) over t in one bin and s in another."""
+        size = nn[0].size
+        later = np.tensordot(nn, sloped_areas(self.grids.events), axes=(2, 2)).transpose(0, 3, 1, 2).reshape(size, size)
+        return later + later.T
+
+    @property
+    def impact(self) -> np.ndarray:
+        """(2, 6 B): covariances of dP^2 / dt and of dP / dt with the event features."""
+        return self.sums.impact.reshape(2, -1) / self.sums.exposure - np.outer(self.deltas[[2, 1]], self.event_means)
 
     @cached_property
     def price_gram(self) -> np.ndarray:
         """(F, F): covariances of the price features."""
-        return self._centred(self.moments.price_gram[:-1])
+        return self._centred(self.sums.price_gram[:-1])
 
     @property
     def mixed_gram(self) -> np.ndarray:
         """(6 B, F): covariances of the event features with the price features."""
-        return self._centred(self.moments.mixed_gram.reshape(6 * len(self.grids.events), -1))
+        return self._centred(self.sums.mixed_gram.reshape(6 * len(self.grids.events), -1))
 
     @property
     def clustering(self) -> np.ndarray:
@@ -98,4 +113,4 @@ class Covariances:
         return np.maximum(Terms.unpack(ratios, bins).quadratic, 0)
 
     def _centred(self, sums: np.ndarray) -> np.ndarray:
-        return (sums[:, :-1] - np.outer(sums[:, -1], self.price_means)) / self.moments.exposure
+        return (sums[:, :-1] - np.outer(sums[:, -1], self.price_means)) / self.sums.exposure

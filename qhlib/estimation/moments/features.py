@@ -7,12 +7,22 @@ events of type j in lag bin b. Times are int64 nanoseconds, and integrals are in
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from qhlib.compiled import compiled
 
 BATCH = 2048
+
+
+class Series(NamedTuple):
+    """Events and price changes, with times in nanoseconds."""
+
+    times: np.ndarray
+    types: np.ndarray
+    price_times: np.ndarray
+    changes: np.ndarray
 
 
 def feature_count(bins: int) -> int:
@@ -66,23 +76,32 @@ def price_features(cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edg
 
 
 @compiled()
-def totals_by_segment(cuts: np.ndarray, times: np.ndarray, types: np.ndarray) -> np.ndarray:
-    """(segments, 6): the events of each type in each (cuts[k], cuts[k + 1]]."""
-    counts = np.zeros((len(cuts) - 1, 6))
-    n = np.searchsorted(times, cuts[0], side="right")
+def flows_by_segment(
+    cuts: np.ndarray, times: np.ndarray, types: np.ndarray, price_times: np.ndarray, changes: np.ndarray
+) -> np.ndarray:
+    """(segments, 8): the events of each type in each (cuts[k], cuts[k + 1]], then the sums of dP^2 and of dP."""
+    flows = np.zeros((len(cuts) - 1, 8))
+    n, p = np.searchsorted(times, cuts[0], side="right"), np.searchsorted(price_times, cuts[0], side="right")
     for k in range(len(cuts) - 1):
         while n < len(times) and times[n] <= cuts[k + 1]:
-            counts[k, types[n]] += 1
+            flows[k, types[n]] += 1
             n += 1
-    return counts
+        while p < len(price_times) and price_times[p] <= cuts[k + 1]:
+            flows[k, 6] += changes[p] ** 2
+            flows[k, 7] += changes[p]
+            p += 1
+    return flows
 
 
 @compiled()
-def event_integrals(cuts: np.ndarray, times: np.ndarray, types: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """(segments, bins, 6): the integral of each X_jb over each segment.
+def event_integrals(
+    cuts: np.ndarray, times: np.ndarray, types: np.ndarray, edges: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(segments, bins, 6): the integral of each X_jb over each segment. Also (W, bins, 6): the sum over the segments of
+    X_jb just after the segment's end, times each of its (segments, W) `weights`.
 
-    It is a second difference of I_j(u), the sum of u - t over the events t <= u of type j. I_j may wrap around in
-    int64, but its differences are exact.
+    The integral is a second difference of I_j(u), the sum of u - t over the events t <= u of type j. I_j may wrap
+    around in int64, but its differences are exact.
     """
     oldest, newest = np.searchsorted(times, cuts[0] - edges[-1]), np.searchsorted(times, cuts[-1], side="right")
     padded = np.full(newest - oldest + 9, np.iinfo(np.int64).max)
@@ -94,6 +113,7 @@ def event_integrals(cuts: np.ndarray, times: np.ndarray, types: np.ndarray, edge
         running[n + 1, types[oldest + n]] += 1
         running[n + 1, types[oldest + n] + 6] += padded[n]
     integrals = np.empty((len(cuts), (len(edges) - 1) * 6))
+    at_ends = np.zeros((weights.shape[1], len(edges) - 1, 6))
     ranks = np.searchsorted(padded, cuts[0] - edges, side="right").astype(np.uint64)
     current, previous = np.zeros(len(edges) * 6, dtype=np.int64), np.zeros((len(edges) - 1) * 6, dtype=np.int64)
     for k in range(len(cuts)):
@@ -110,4 +130,9 @@ def event_integrals(cuts: np.ndarray, times: np.ndarray, types: np.ndarray, edge
             inside = current[f] - current[f + 6]
             integrals[k, f] = (inside - previous[f]) * 1e-9
             previous[f] = inside
-    return integrals[1:].reshape(len(cuts) - 1, len(edges) - 1, 6)
+        for w in range(weights.shape[1] if k else 0):
+            if weights[k - 1, w] != 0:
+                for e in range(len(edges) - 1):
+                    for j in range(6):
+                        at_ends[w, e, j] += weights[k - 1, w] * (running[ranks[e], j] - running[ranks[e + 1], j])
+    return integrals[1:].reshape(len(cuts) - 1, len(edges) - 1, 6), at_ends

@@ -1,18 +1,23 @@
-"""Lag bins, linear then logarithmic, and the choice of their two ends from the data."""
+"""Lag bins, linear then logarithmic, and all else that must be settled before the first day is measured."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from qhlib.errors import InputError
-from qhlib.market.day import LONGEST, Day, clock_resolution
+from qhlib.market.day import LONGEST, Day
+from qhlib.market.ties import untied
 
 CUTOFFS = (10.0, 100.0, 1000.0)
 SHORTEST_CUTOFF = 0.01
+SHORTEST_WINDOW = 3  # cut-offs, of a base rate. In a shorter one, it cannot be told from the kernels
+OUTSIZE = 8  # times the root mean square of the other price changes
+MOST_OUTSIZE = 100
 _EVENT_SERIES = (1, 1.5, 2, 3, 5, 7)
 _PRICE_SERIES = (1, 2, 5)
 
@@ -23,37 +28,43 @@ class Grid:
 
     bounds: tuple[float, ...]
 
-    @property
+    @cached_property
     def edges(self) -> np.ndarray:
-        return np.array(self.bounds)
+        return _read_only(np.array(self.bounds))
 
     @property
     def nanoseconds(self) -> np.ndarray:
         return to_nanoseconds(self.edges)
 
-    @property
+    @cached_property
     def widths(self) -> np.ndarray:
-        return np.diff(self.bounds)
+        return _read_only(np.diff(self.edges))
 
     @property
     def centres(self) -> np.ndarray:
         """Geometric centres; the first bin's is its midpoint."""
-        edges = self.edges
-        return np.sqrt(np.maximum(edges[:-1], edges[1] / 4) * edges[1:])
+        return np.sqrt(np.maximum(self.edges[:-1], self.edges[1] / 4) * self.edges[1:])
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
     def widths_below(self, lag: float) -> np.ndarray:
         """Weights that integrate a kernel from 0 to `lag`."""
-        return np.diff(np.minimum(self.bounds, lag))
+        return np.maximum(np.minimum(self.edges[1:], lag) - self.edges[:-1], 0)
 
 
-class Grids(NamedTuple):
-    """Fine bins for phi, and coarser ones for L and K, since price changes are far rarer than events."""
+@dataclass(frozen=True)
+class Grids:
+    """How every day is measured. phi has fine bins, and L and K coarser ones, since price changes are far rarer."""
 
     events: Grid
     prices: Grid
+    tick: float = field(default=0.0, compare=False)  # seconds over which tied events were spread, if they were
+    outsize: float = field(default=math.inf, compare=False)  # `joint` sets aside what follows a larger price change
+    tile: float = field(default=math.inf, compare=False)  # seconds: the windows of a base rate are made of these
+
+    def __iter__(self) -> Iterator[Grid]:
+        return iter((self.events, self.prices))
 
     @property
     def cutoff(self) -> float:
@@ -66,16 +77,32 @@ class Grids(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """The shortest lags at which a day has something to say, in seconds."""
+    """What the choice of the grids needs to know of one day. Times are in seconds."""
 
-    resolution: float
-    event_gap: float
+    resolution: float  # of the clock
+    event_gap: float  # a short one
     price_gap: float
+    spread: bool = False  # whether tied events are spread over the tick
+    duration: float = 0.0
+    price_changes: int = 0
+    largest: tuple[float, ...] = ()  # the sizes of the largest price changes
+    squares: float = 0.0  # the sum of dP^2 over the others
 
 
 def timing(day: Day) -> Timing:
-    tick = day.ties.tick if day.ties else clock_resolution(day.event_times)
-    return Timing(tick, _short_gap(day.event_times, 0.05), _short_gap(day.price_times, 0.1))
+    day = untied(day)
+    assert day.ties is not None
+    sizes = np.sort(np.abs(day.price_changes))[::-1]
+    return Timing(
+        resolution=day.ties.tick,
+        event_gap=_short_gap(day.event_times, 0.05),
+        price_gap=_short_gap(day.price_times, 0.1),
+        spread=day.ties.spread,
+        duration=day.duration,
+        price_changes=len(sizes),
+        largest=tuple(sizes[: MOST_OUTSIZE + 1].tolist()),
+        squares=float(np.sum(sizes[MOST_OUTSIZE + 1 :] ** 2)),
+    )
 
 
 def default_cutoff(durations: Sequence[float]) -> float:
@@ -85,16 +112,51 @@ def default_cutoff(durations: Sequence[float]) -> float:
 
 
 def choose_grids(timings: Sequence[Timing], cutoff: float) -> Grids:
-    """First bins are powers of ten just below the short gaps of a typical day, and ten clock ticks or more."""
+    """First bins are powers of ten just below the short gaps of a typical day.
+
+    Where events sit on the ticks of a clock, a bin must span ten of them to look smooth. Where they have been spread
+    over their tick, phi's bins must resolve that spread, and those of L and K cannot be finer than it.
+    """
     if not isinstance(cutoff, Real) or not SHORTEST_CUTOFF <= cutoff <= LONGEST:
         raise InputError(f"cutoff must be a number of seconds from {SHORTEST_CUTOFF} to {LONGEST:g}, not {cutoff!r}")
-    resolution, event_gap, price_gap = np.median(timings, axis=0)
-    first_event = max(min(event_gap, cutoff / 1000), 10 * resolution, 1e-6)
-    first_price = max(min(price_gap, cutoff / 100, 0.1), 10 * resolution, cutoff / 10_000)
+    resolution, event_gap, price_gap, spread = np.median([day[:4] for day in timings], axis=0)
+    if spread:
+        first_event, finest_price = resolution / 10, resolution
+    else:
+        first_event, finest_price = max(min(event_gap, cutoff / 1000), 10 * resolution), 10 * resolution
+    first_price = max(min(price_gap, cutoff / 100, 0.1), finest_price, cutoff / 10_000)
     return Grids(
-        linear_log(_power_of_ten(min(first_event, cutoff / 10)), cutoff, _EVENT_SERIES),
-        linear_log(_power_of_ten(min(first_price, cutoff / 10)), cutoff, _PRICE_SERIES),
+        events=linear_log(_power_of_ten(min(max(first_event, 1e-6), cutoff / 10)), cutoff, _EVENT_SERIES),
+        prices=linear_log(_power_of_ten(min(first_price, cutoff / 10)), cutoff, _PRICE_SERIES),
+        tick=float(resolution) if spread else 0.0,
+        outsize=_outsize(timings, cutoff),
+        tile=_tile([day.duration for day in timings], cutoff),
     )
+
+
+def _outsize(timings: Sequence[Timing], cutoff: float) -> float:
+    """OUTSIZE times the usual price change, or as much more as keeps the exceptions few.
+
+    They are at most MOST_OUTSIZE, a hundredth of the changes, and as many as take up a tenth of the time.
+    """
+    changes, seconds = sum(day.price_changes for day in timings), sum(day.duration for day in timings)
+    most = int(min(MOST_OUTSIZE, changes / 100, seconds / cutoff / 10))
+    rest = np.sort(np.concatenate([day.largest for day in timings]))[::-1][most:]
+    if not rest.any():
+        return math.inf
+    usual = math.sqrt((rest @ rest + sum(day.squares for day in timings)) / (changes - most))
+    return max(OUTSIZE * usual, float(rest[0]))
+
+
+def _tile(durations: Sequence[float], cutoff: float) -> float:
+    """A whole fraction of the shortest window, small enough for shorter cut-offs too where that costs little memory.
+
+    Each tile keeps one row of sums. There are at most about 2^15 in all, and 128 in a day.
+    """
+    window = SHORTEST_WINDOW * cutoff
+    shortest = max(sum(durations) / 2**15, float(np.median(durations)) / 128)
+    cheap = max(shortest, sum(durations) / 2**12, SHORTEST_WINDOW * CUTOFFS[0])
+    return max(window / max(1, int(window / cheap)), shortest)
 
 
 def linear_log(first: float, cutoff: float, series: Sequence[float]) -> Grid:
@@ -107,6 +169,11 @@ def linear_log(first: float, cutoff: float, series: Sequence[float]) -> Grid:
 def to_nanoseconds(seconds: np.ndarray | float) -> np.ndarray:
     """Lags are compared as integers, so that one on a bin's edge always falls on the same side of it."""
     return np.rint(np.multiply(seconds, 1e9)).astype(np.int64)
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    values.flags.writeable = False
+    return values
 
 
 def _power_of_ten(x: float) -> float:

@@ -1,74 +1,152 @@
 """Everything the estimators need of the data, as sums that add up over days and parts of days.
 
-The first `cutoff` seconds of a day serve as the past of what follows, and as nothing else. Every lag bin then has the
-same, exact exposure, and every covariance is centred by averages over the same stretch of time.
+With X_jb(t) the number of events of type j in lag bin b before t, and Y_f(t) the price features, the sums are those of
+Eqs. 15 and 16: of each feature at each event, and of products of features over time. B counts the event bins and F the
+price features, after which comes a constant 1. The eight *flows* are the six event types, then dP^2, then dP.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from qhlib.estimation.moments import features
 from qhlib.estimation.moments.grids import Grids, to_nanoseconds
 from qhlib.estimation.moments.pairs import count_pairs
+from qhlib.estimation.moments.stretches import Stretch, Timeline
 from qhlib.market.day import Day
-from qhlib.resampling import Additive
+from qhlib.resampling import Additive, total
+
+FLOWS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Sums(Additive):
+    """Over some measured time. A sum that was not taken is a plain 0: the last two are for `joint` alone."""
+
+    powers: np.ndarray  # (5,): of dP^0 ... dP^4
+    pairs: np.ndarray  # (6, 6, B): of X_jb at the events of type i
+    event_means: np.ndarray  # (6, B): integrals of X_jb
+    responses: np.ndarray  # (8, F + 1): of Y_f, weighted by each flow
+    price_gram: np.ndarray  # (F + 1, F + 1): integrals of Y_f Y_g
+    mixed_gram: np.ndarray  # (6, B, F + 1): integrals of X_jb Y_f
+    impact: np.ndarray  # (2, 6, B): of X_jb just after each price change, weighted by dP^2 and by dP
+
+    @property
+    def exposure(self) -> float:
+        """The seconds measured."""
+        return float(self.price_gram[-1, -1]) if self.price_gram.ndim else 0.0
+
+
+NOTHING = Sums(*(np.zeros(()) for _ in fields(Sums)))
+
+
+class Tiles(NamedTuple):
+    """A block's calm time, cut into the shortest windows that a base rate may have. A row is one, or its part here."""
+
+    opens_day: bool
+    in_day: int  # how many the day has
+    index: np.ndarray  # (rows,): which of them
+    sums: np.ndarray  # (rows, 8 + 6 B + F + 1): of the flows; then integrals of X, of Y, and of 1
 
 
 @dataclass(frozen=True, eq=False)
 class Moments(Additive):
-    """Sums over a stretch of time. B counts event bins, and F price features, after which comes a constant 1."""
+    """A stretch of a day, or several. The first six fields describe all of it, measured or not."""
 
-    seconds: np.ndarray  # (): these five describe the whole stretch, its lead-in included
+    seconds: np.ndarray  # (): observed
+    silence: np.ndarray  # (): seconds left out as not observed
     counts: np.ndarray  # (6,)
     volumes: np.ndarray  # (6,), NaN without sizes
-    ties: np.ndarray  # (): events at the time of the one before
+    ties: np.ndarray  # (): events stamped with the time of the one before
     price_powers: np.ndarray  # (5,): sums of dP^0 ... dP^4
-    pairs: np.ndarray  # (6, 6, B): sums of X_jb at the events of type i
-    event_means: np.ndarray  # (6, B): integrals of X_jb
-    responses: np.ndarray  # (7, F + 1): sums of the price features at each type of event, then weighted by dP^2
-    price_gram: np.ndarray  # (F + 1, F + 1): integrals of products of price features
-    mixed_gram: np.ndarray  # (6, B, F + 1): integrals of X_jb times price features; F + 1 = 0 unless for `joint`
-    powers: np.ndarray  # (5,): sums of dP^0 ... dP^4, after the lead-in
+    calm: Sums  # which `joint` fits
+    stirred: Sums  # within a cut-off after an outsize price change, which `paper` fits as well
+    tiles: tuple[Tiles, ...]  # in order of time
 
     @property
     def exposure(self) -> float:
-        """Seconds whose past is known as far back as the cut-off."""
-        return float(self.price_gram[-1, -1])
+        return self.calm.exposure + self.stirred.exposure
 
 
 def measure(day: Day, grids: Grids, joint: bool, block: int = 0, blocks: int = 1) -> Moments:
-    """The moments of one of a day's equal blocks. A block sees its past in the blocks before it."""
-    lead_in = min(grids.cutoff, day.duration)
-    start, stop = to_nanoseconds(np.linspace(lead_in, day.duration, blocks + 1)[block : block + 2])
-    begin = start if block else -1
+    """The moments of one of the equal blocks of a day that has been `untied`. It sees its past in the blocks before."""
+    timeline = Timeline(day, grids)
+    start, stop = timeline.divide(blocks)[block : block + 2].tolist()
     near = slice(*np.searchsorted(day.event_times, [start * 1e-9 - 1.01 * grids.cutoff, stop * 1e-9 + 1e-3]))
-    times = to_nanoseconds(day.event_times[near])
-    owned, first, last = np.searchsorted(times, [begin, start, stop], side="right")
-    times, types = times[:last], day.event_types[near][:last]
-    sizes = None if day.event_sizes is None else day.event_sizes[near][owned:last]
-    price_times = to_nanoseconds(day.price_times)
-    responses, price_gram, mixed_gram = _price_sums(
-        times, types, price_times, day.price_changes, grids, start, stop, joint
-    )
+    times, types = to_nanoseconds(day.event_times[near]), day.event_types[near]
+    series = features.Series(times, types, to_nanoseconds(day.price_times), day.price_changes)
+    in_day = max(1, int(timeline.measured * 1e-9 / grids.tile))
+    tile_ends = timeline.divide(in_day)
 
-    def powers(after: int) -> np.ndarray:
-        changes = day.price_changes[slice(*np.searchsorted(price_times, [after, stop], side="right"))]
-        return np.vander(changes, 5, increasing=True).sum(axis=0)
+    calm, stirred, indices, rows = [NOTHING], [NOTHING], [np.zeros(0, int)], []
+    for stretch in timeline.stretches(start, stop):
+        tiled = joint and stretch.calm
+        sums, by_tile = _sums(series, grids, stretch, tile_ends, tiled)
+        (calm if stretch.calm else stirred).append(sums)
+        if tiled:
+            indices.append(np.flatnonzero(by_tile[:, -1]))
+            rows.append(by_tile[indices[-1]])
+    width = FLOWS + 6 * len(grids.events) + features.feature_count(len(grids.prices)) + 1
+    tiles = Tiles(block == 0, in_day, np.concatenate(indices), np.vstack([np.zeros((0, width)), *rows]))
 
+    owned = slice(*np.searchsorted(times, [start, stop], side="right"))
+    sizes = None if day.event_sizes is None else day.event_sizes[near][owned]
+    silence = timeline.silent(start, stop) * 1e-9
     return Moments(
-        seconds=np.array((stop - max(begin, 0)) * 1e-9),
-        counts=np.bincount(types[owned:], minlength=6).astype(float),
-        volumes=np.full(6, np.nan) if sizes is None else np.bincount(types[owned:], sizes, minlength=6),
-        ties=np.array(float(np.count_nonzero(np.diff(times[owned:]) == 0))),
-        price_powers=powers(begin),
-        pairs=count_pairs(times, types, first, grids.events.nanoseconds),
-        event_means=_event_means(times, types, grids.events.nanoseconds, start, stop),
-        responses=responses,
-        price_gram=price_gram,
-        mixed_gram=mixed_gram,
-        powers=powers(start),
+        seconds=np.array((stop - max(start, 0)) * 1e-9 - silence),
+        silence=np.array(silence),
+        counts=np.bincount(types[owned], minlength=6).astype(float),
+        volumes=np.full(6, np.nan) if sizes is None else np.bincount(types[owned], sizes, minlength=6),
+        ties=np.array(float(day.ties.events if day.ties and block == 0 else 0)),
+        price_powers=_powers(series, start, stop),
+        calm=total(calm),
+        stirred=total(stirred),
+        tiles=(tiles,) if joint else (),
     )
+
+
+def _sums(
+    series: features.Series, grids: Grids, stretch: Stretch, tile_ends: np.ndarray, joint: bool
+) -> tuple[Sums, np.ndarray]:
+    """The sums over one stretch. For `joint`, also the last two, and a row for each of the day's tiles."""
+    start, stop, _ = stretch
+    event_edges, price_edges = grids.events.nanoseconds, grids.prices.nanoseconds
+    oldest, first, last = np.searchsorted(series.times, [start - event_edges[-1], start, stop], side="right")
+    times, types = series.times[oldest:last], series.types[oldest:last]
+    cuts = features.segments(series.price_times, price_edges, start, stop)
+    cuts = np.sort(np.append(cuts, tile_ends[(tile_ends > start) & (tile_ends < stop)]), kind="stable")
+    size, bins = features.feature_count(len(grids.prices)) + 1, len(grids.events)
+    responses, gram = np.zeros((FLOWS, size)), np.zeros((size, size))
+    mixed = impact = by_tile = np.zeros(())
+    if joint:
+        mixed, by_tile = np.zeros((6, bins, size)), np.zeros((len(tile_ends) - 1, FLOWS + 6 * bins + size))
+        impact = np.zeros((2, 6, bins))
+
+    for some in features.batches(cuts):
+        flows = features.flows_by_segment(some, *series)
+        values = features.price_features(some, series.price_times, series.changes, price_edges)
+        lengths = np.diff(some)[:, None] * 1e-9
+        responses += flows.T @ values
+        if joint:
+            integrals, at_changes = features.event_integrals(some, times, types, event_edges, flows[:, 6:].copy())
+            mixed += (integrals.reshape(len(values), -1).T @ values).reshape(bins, 6, size).transpose(1, 0, 2)
+            impact += at_changes.transpose(0, 2, 1)
+            tile, opening = np.unique(np.searchsorted(tile_ends, some[1:]) - 1, return_index=True)
+            for k, low, high in zip(tile, opening, [*opening[1:], len(values)], strict=True):
+                of_events, of_prices = integrals[low:high].sum(axis=0).T, lengths[low:high, 0] @ values[low:high]
+                by_tile[k] += np.concatenate([flows[low:high].sum(axis=0), of_events.ravel(), of_prices])
+        values *= np.sqrt(lengths)
+        gram += values.T @ values
+
+    pairs = count_pairs(times, types, first - oldest, event_edges)
+    means = _event_means(times, types, event_edges, start, stop)
+    return Sums(_powers(series, start, stop), pairs, means, responses, gram, mixed, impact), by_tile
+
+
+def _powers(series: features.Series, start: int, stop: int) -> np.ndarray:
+    changes = series.changes[slice(*np.searchsorted(series.price_times, [start, stop], side="right"))]
+    return np.vander(changes, 5, increasing=True).sum(axis=0)
 
 
 def _event_means(times: np.ndarray, types: np.ndarray, edges: np.ndarray, start: int, stop: int) -> np.ndarray:
@@ -77,30 +155,5 @@ def _event_means(times: np.ndarray, types: np.ndarray, edges: np.ndarray, start:
     high = max(low, int(np.searchsorted(times, stop - edges[-1])))
     whole = np.outer(np.bincount(types[low:high], minlength=6), np.diff(edges) * 1e-9)
     ends = np.r_[:low, high : len(times)]
-    return whole + features.event_integrals(np.array([start, stop]), times[ends], types[ends], edges)[0].T
-
-
-def _price_sums(
-    times: np.ndarray,
-    types: np.ndarray,
-    price_times: np.ndarray,
-    changes: np.ndarray,
-    grids: Grids,
-    start: int,
-    stop: int,
-    joint: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    edges, size = grids.prices.nanoseconds, features.feature_count(len(grids.prices)) + 1
-    responses, gram = np.zeros((7, size)), np.zeros((size, size))
-    mixed = np.zeros((len(grids.events) * 6, size if joint else 0))
-    squares = np.append(0.0, np.cumsum(changes**2))
-    for cuts in features.batches(features.segments(price_times, edges, start, stop)):
-        values = features.price_features(cuts, price_times, changes, edges)
-        responses[:6] += features.totals_by_segment(cuts, times, types).T @ values
-        responses[6] += np.diff(squares[np.searchsorted(price_times, cuts, side="right")]) @ values
-        if joint:
-            integrals = features.event_integrals(cuts, times, types, grids.events.nanoseconds)
-            mixed += integrals.reshape(len(values), -1).T @ values
-        values *= np.sqrt(np.diff(cuts) * 1e-9)[:, None]
-        gram += values.T @ values
-    return responses, gram, mixed.reshape(len(grids.events), 6, mixed.shape[1]).transpose(1, 0, 2)
+    integrals, _ = features.event_integrals(np.array([start, stop]), times[ends], types[ends], edges, np.zeros((1, 0)))
+    return whole + integrals[0].T

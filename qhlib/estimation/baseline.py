@@ -1,0 +1,89 @@
+"""How flexible the base rates must be: the stiffest baseline that the data do not contradict."""
+
+from numbers import Real
+
+import numpy as np
+from scipy.special import chdtrc, stdtrit
+
+from qhlib.errors import InputError
+from qhlib.estimation.methods import unpack
+from qhlib.estimation.moments.grids import SHORTEST_WINDOW
+from qhlib.estimation.moments.sums import FLOWS
+from qhlib.estimation.regression import Regression
+from qhlib.estimation.windows import Baseline
+from qhlib.simulation.model import spectral_radius
+
+LEVEL = 0.005  # of each test
+NEGLIGIBLE = 0.005  # a change in the share of excited events that calls for no freer baseline
+
+
+def check(baseline: object, cutoff: float) -> None:
+    if isinstance(baseline, Real) and not isinstance(baseline, bool):
+        if not SHORTEST_WINDOW * cutoff <= float(baseline) < np.inf:
+            raise InputError(
+                f"a baseline of {baseline} s cannot be told from kernels of {cutoff:g} s: give at least "
+                f"{SHORTEST_WINDOW * cutoff:g} s, or a shorter cutoff"
+            )
+    elif not isinstance(baseline, str) or baseline not in ("auto", "constant", "day"):
+        raise InputError(f"baseline must be 'auto', 'constant', 'day' or a number of seconds, not {baseline!r}")
+
+
+def ladder(regression: Regression) -> list[Baseline]:
+    """The baselines that the data allow, stiffest first. Each window is half as long as the one before."""
+    if not regression.tiled:
+        return ["constant"]
+    days = regression.windows("day")
+    shortest = max(SHORTEST_WINDOW * regression.grids.cutoff, regression.grids.tile)
+    lengths = [shortest * 2**k for k in range(30) if shortest * 2**k <= np.median(days.seconds) / 2]
+    return ["constant", *(["day"] if len(days) > 1 else []), *reversed(lengths)]
+
+
+def choose(regression: Regression) -> Baseline:
+    """The first rung whose estimate no freer one undercuts by more than noise (Lepski's rule).
+
+    Slow activity that a baseline cannot follow is put down to the kernels, so it always raises the excited share.
+    """
+    rungs = ladder(regression)
+    if "day" in rungs and days_differ(regression):
+        rungs.remove("constant")
+    blocks = len(regression.measured_blocks)
+    if len(rungs) == 1 or blocks < 3:
+        return rungs[0]
+    shares, errors = excited_shares(regression, rungs)
+    critical = stdtrit(blocks - 1, 1 - LEVEL)
+    for k, rung in enumerate(rungs):
+        noise = np.linalg.norm(errors[k] - errors[k:], axis=1)
+        if (shares[k] - shares[k:] <= np.maximum(critical * noise, NEGLIGIBLE)).all():
+            return rung
+    return rungs[-1]
+
+
+def radii(regression: Regression) -> dict[Baseline, float]:
+    """The spectral radius on each rung."""
+    widths = regression.grids.events.widths
+    hawkes = {rung: unpack(regression.solve(rung).theta, regression.grids)[0] for rung in ladder(regression)}
+    return {rung: spectral_radius(phi @ widths) for rung, phi in hawkes.items()}
+
+
+def excited_shares(regression: Regression, rungs: list[Baseline]) -> tuple[np.ndarray, np.ndarray]:
+    """Under each baseline, the share of events that events bring about, and (rungs, blocks) each block's part in its
+    error, to first order. The norm of a row is a standard error."""
+    solved, share = [regression.solve(rung) for rung in rungs], regression.excited_share()
+    thetas = np.array([each.theta.sum(axis=0) for each in solved])
+    weights = np.vstack([each.gain * each.gram.solve(share[None]) for each in solved])
+    measured = [regression.blocks[k].calm for k in regression.measured_blocks]
+    seconds, events = np.array([(sums.exposure, sums.responses[:6, -1].sum()) for sums in measured]).T
+    scores = regression.scores(rungs, weights, thetas)
+    scores -= np.outer(scores.sum(axis=1), events / events.sum())  # the bias of windows, which goes with the events
+    return thetas @ share, scores / (seconds.sum() - seconds)
+
+
+def days_differ(regression: Regression) -> bool:
+    """Whether the days' base rates differ by more than Poisson noise: in their sum, or type by type."""
+    days, rates = regression.windows("day"), regression.whole.rates
+    sums = days.total(days.rows.sums)
+    residuals = (sums[:, :6] - sums[:, FLOWS:-1] @ regression.solve("day").theta.T) / np.sqrt(days.seconds[:, None])
+    by_type = residuals[:, rates > 0] ** 2 / rates[rates > 0]
+    together = residuals.sum(axis=1) ** 2 / rates.sum()
+    freedom = len(days) - 1
+    return min(chdtrc(freedom, together.sum()), chdtrc(freedom * by_type.shape[1], by_type.sum())) < LEVEL

@@ -1,0 +1,76 @@
+"""Which instants of a day are measured, and in which block and window. Times are int64 nanoseconds."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qhlib.estimation.moments.grids import Grids, to_nanoseconds
+from qhlib.market.day import Day
+
+SILENCE = 10  # a gap this many times the longest of 99 gaps in 100, and longer than the cut-off, was not observed
+
+
+class Stretch(NamedTuple):
+    """The instants after `start`, up to and including `stop`."""
+
+    start: int
+    stop: int
+    calm: bool  # no outsize price change lies within a cut-off before them
+
+
+class Timeline:
+    """A day's measured time: all of it but its silences, and the cut-off that follows the start and each silence.
+
+    That cut-off serves only as history. Every lag bin then has the same, exact exposure.
+    """
+
+    def __init__(self, day: Day, grids: Grids) -> None:
+        self.end, self.cutoff = int(to_nanoseconds(day.duration)), int(to_nanoseconds(grids.cutoff))
+        self.silences = to_nanoseconds(silences(day, grids.cutoff))
+        spans = np.concatenate([[0], self.silences.ravel(), [self.end]]).reshape(-1, 2) + np.array([self.cutoff, 0])
+        self.spans = spans[spans[:, 0] < spans[:, 1]]
+        self.jumps = to_nanoseconds(day.price_times[np.abs(day.price_changes) > grids.outsize])
+
+    @property
+    def measured(self) -> int:
+        return int(np.diff(self.spans).sum())
+
+    def divide(self, parts: int) -> np.ndarray:
+        """(parts + 1,): instants from just before the day to its end, with equal measured time between neighbours."""
+        inner = np.full(parts - 1, self.end)
+        if len(self.spans):
+            elapsed = np.cumsum(np.diff(self.spans))
+            wanted = np.linspace(0, elapsed[-1], parts + 1)[1:-1].astype(np.int64)
+            span = np.searchsorted(elapsed, wanted)
+            inner = self.spans[span, 1] - (elapsed[span] - wanted)
+        return np.concatenate([[-1], inner, [self.end]])
+
+    def silent(self, start: int, stop: int) -> int:
+        return int(np.diff(np.clip(self.silences, start, stop)).sum())
+
+    def stretches(self, start: int, stop: int) -> Iterator[Stretch]:
+        """The measured time between two instants, cut where an outsize price change enters or leaves the past."""
+        for low, high in np.clip(self.spans, start, stop).tolist():
+            for jump in self.jumps[(self.jumps + self.cutoff > low) & (self.jumps <= high)].tolist():
+                if low < jump - 1:
+                    yield Stretch(low, jump - 1, calm=True)
+                    low = jump - 1
+                if low < (forgotten := min(jump + self.cutoff, high)):
+                    yield Stretch(low, forgotten, calm=False)
+                    low = forgotten
+            if low < high:
+                yield Stretch(low, high, calm=True)
+
+
+def silences(day: Day, cutoff: float) -> np.ndarray:
+    """(k, 2) seconds: where events stop for far longer than the day's own gaps allow, as before a late start."""
+    marks = np.concatenate([[0.0], day.event_times, [day.duration]])
+    gaps = np.diff(marks)
+    sample = np.sort(gaps[1 : -1 : max(1, len(gaps) // 20_000)])
+    sample = sample[sample > 0]
+    if len(day.event_times) and len(sample) < 20:
+        return np.zeros((0, 2))  # too few events to tell a silence from a gap
+    usual = sample[min(int(0.99 * len(sample)), len(sample) - 4)] if len(sample) else 0.0
+    long = np.flatnonzero(gaps > max(SILENCE * usual, cutoff))
+    return np.column_stack([marks[long], marks[long + 1]])

@@ -1,0 +1,92 @@
+"""The `joint` method again, from the same moments: shorter cut-offs, other baselines, sub-periods."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qhlib.estimation import baseline as baselines
+from qhlib.estimation import methods
+from qhlib.estimation.frames import summary_frame
+from qhlib.estimation.moments.grids import Grid, Grids
+from qhlib.estimation.moments.sums import FLOWS, NOTHING, Moments
+from qhlib.estimation.quantities import Number
+from qhlib.estimation.regression import Regression
+from qhlib.estimation.trend import trend_p_value
+from qhlib.estimation.windows import Baseline
+from qhlib.resampling import ENOUGH_BLOCKS, FEWEST_BLOCKS, grouped
+from qhlib.simulation.model import spectral_radius
+
+PERIODS = 4
+MOST_RUNGS = 4  # of the baselines tried at a cut-off, besides the one chosen there
+
+
+def robustness(blocks: Sequence[Moments], grids: Grids, baseline: Baseline) -> pd.DataFrame:
+    """See `Fit.robustness`."""
+    frames = []
+    fewer = grouped(blocks, len(blocks), ENOUGH_BLOCKS)
+    for cutoff in grids.horizons:
+        shorter = replace(grids, events=_up_to(grids.events, cutoff), prices=_up_to(grids.prices, cutoff))
+        regression = Regression([_truncated(block, grids, shorter) for block in fewer], shorter)
+        chosen = baseline if cutoff == grids.cutoff else baselines.choose(regression)
+        for rung in _some(baselines.ladder(regression), chosen):
+            frames.append(_estimates(regression, rung).assign(chosen=rung == chosen, period=0))
+    periods = min(PERIODS, len(blocks) // FEWEST_BLOCKS)
+    for period, numbers in enumerate(np.array_split(np.arange(len(blocks)), periods) if periods > 1 else (), start=1):
+        regression = Regression([blocks[k] for k in numbers], grids)
+        if regression.measured_blocks:
+            frames.append(_estimates(regression, baseline).assign(chosen=True, period=period))
+    columns = ["period", "cutoff", "baseline", "window", "chosen", "quantity", "lag", "value", "low", "high"]
+    return pd.concat(frames, ignore_index=True)[columns]
+
+
+def _some(ladder: list[Baseline], chosen: Baseline) -> list[Baseline]:
+    """The two stiffest rungs, the freest, some between, and the chosen one."""
+    windows = [rung for rung in ladder if not isinstance(rung, str)]
+    picked = {windows[k] for k in np.linspace(len(windows) - 1, 0, min(len(windows), MOST_RUNGS - 2)).astype(int)}
+    rungs = [rung for rung in ladder if isinstance(rung, str) or rung in picked or rung == chosen]
+    return rungs if chosen in rungs else [*rungs, chosen]
+
+
+def _estimates(regression: Regression, baseline: Baseline) -> pd.DataFrame:
+    def numbers(without: int | None) -> Iterator[Number]:
+        cov, solved = regression.covariances(without), regression.solve(baseline, without)
+        hawkes, bare = methods.unpack(solved.theta, cov.grids)
+        for lag in dict.fromkeys([cov.grids.horizons[0], cov.grids.cutoff]):
+            trace = cov.deltas[2] * bare.diagonal @ cov.grids.prices.widths_below(lag)
+            yield Number("radius", "all", lag, spectral_radius(hawkes @ cov.grids.events.widths_below(lag)))
+            yield Number("trace_ratio", "all", lag, trace.sum() / cov.rates.sum())
+
+    cutoff = regression.grids.cutoff
+    test = Number("trend_p_value", "all", cutoff, trend_p_value(regression, baseline))
+    samples = [list(numbers(without)) for without in (None, *regression.replicates)]
+    frame = pd.concat([summary_frame("joint", samples), summary_frame("joint", [[test]])])
+    name = baseline if isinstance(baseline, str) else f"{baseline:g} s"
+    return frame.assign(lag=frame.cutoff, cutoff=cutoff, baseline=name, window=regression.window(baseline))
+
+
+def _up_to(grid: Grid, cutoff: float) -> Grid:
+    """The bins up to the edge nearest the cut-off. Those of 10, 100 and 1000 s are edges of all but a coarse grid."""
+    return Grid(grid.bounds[: 1 + max(2, int(np.argmin(np.abs(grid.edges - cutoff))))])
+
+
+def _truncated(moments: Moments, grids: Grids, shorter: Grids) -> Moments:
+    """The calm moments without the features of longer lags. The time measured stays the same."""
+    if not moments.calm.exposure:
+        return replace(moments, stirred=NOTHING)
+    sums, (fine, coarse), (bins, price_bins) = moments.calm, map(len, grids), map(len, shorter)
+    short = np.arange(coarse) < price_bins
+    prices = np.concatenate([short, short, short[np.triu_indices(coarse)[1]], [True]])
+    columns = np.concatenate([np.ones(FLOWS, bool), np.tile(np.arange(fine) < bins, 6), prices])
+    calm = replace(
+        sums,
+        pairs=sums.pairs[..., :bins],
+        event_means=sums.event_means[..., :bins],
+        responses=sums.responses[:, prices],
+        price_gram=sums.price_gram[prices][:, prices],
+        mixed_gram=sums.mixed_gram[:, :bins][..., prices],
+        impact=sums.impact[..., :bins],
+    )
+    tiles = tuple(t._replace(sums=t.sums[:, columns]) for t in moments.tiles)
+    return replace(moments, calm=calm, stirred=NOTHING, tiles=tiles)
