@@ -24,7 +24,7 @@ test-slow: .venv/.browser
 lint: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/python -m mypy
 
 lab: .venv/.dev

@@ -26,14 +26,15 @@ class SimulatedTapes(list[Tape]):
         """The true kernels, on the bins of a `fit` of these Tapes, with a Fit's `summary`, `kernel` and `norms`."""
         if not isinstance(fit, Fit):
             raise InputError(f"planted takes a Fit of these Tapes, for its bins and rates, not {type(fit).__name__}")
-        if isinstance(fit.prepare, Preparation):
-            order = len(self._market.book.predictor)
-            if fit.prepare.price_sampling != "mid" or len(fit.prepare.predictor) != order:
-                raise InputError(
-                    f'the planted kernels act on the surprise price of price_sampling="mid" and predictor_order={order}'
-                    ": calibrate with those, or simulate with the Fit's predictor_order"
-                )
-        return planted(self._market, fit.measured)
+        if not isinstance(fit.prepare, Preparation):
+            return planted(self._market, fit.measured)
+        order = len(self._market.book.predictor)
+        if fit.prepare.price_sampling != "mid" or len(fit.prepare.predictor) != order:
+            raise InputError(
+                f'the planted kernels act on the surprise price of price_sampling="mid" and predictor_order={order}: '
+                "calibrate with those, or simulate with the Fit's predictor_order"
+            )
+        return planted(self._market, fit.measured, fit.prepare.predictor)
 
     def __repr__(self) -> str:
         return f"<{len(self)} simulated Tapes, {sum(len(tape.event_times) for tape in self):,} events>"

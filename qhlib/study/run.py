@@ -29,7 +29,7 @@ from qhlib.study.recorded import files_of, unassigned_rows
 from qhlib.study.sources import SimulatedDay, Source, days_of
 from qhlib.study.template import find_root
 from qhlib.study.workers.cache import Cache, digest
-from qhlib.study.workers.executors import Executor
+from qhlib.study.workers.executors import Executor, one_thread
 
 When = dt.date | str | None
 
@@ -158,7 +158,14 @@ class Run:
         day = self._days[0]
         if not isinstance(day, SimulatedDay) or self.instrument.analysis.price_sampling != "mid":
             return None
-        return planted(day.market, self.fit().measured)
+
+        def compute() -> Kernels:
+            with one_thread():
+                truth = planted(day.market, self.fit().measured, self._outcome.plan.prepare.predictor)
+                truth.summary()  # so that it is stored too
+            return truth
+
+        return self._cache.remember("planted", self.key, compute)
 
     @property
     def notes(self) -> list[str]:

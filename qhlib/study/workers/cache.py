@@ -147,7 +147,7 @@ class Cache:
         return value
 
     def entries(self, unused_for: float = 0.0) -> list[tuple[Path, int]]:
-        """The path and the bytes of each entry not used for so many seconds. A file that is no entry is never listed."""
+        """The path and the bytes of each entry not used for so many seconds. Other files are never listed."""
         found = []
         for path in sorted(self.folder.glob("*/*.zst")):
             name = _ENTRY.fullmatch(path.name)
