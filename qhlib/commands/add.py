@@ -15,13 +15,22 @@ from qhlib.errors import InputError
 @click.option(
     "--timezone",
     metavar="ZONE",
-    help="Of the hours, and of times with no offset. Default: UTC, or America/New_York for LOBSTER.",
+    help="Of the hours, and of times with no offset. Default: UTC, or America/New_York for LOBSTER, Lean and TAQ.",
 )
 @click.option("--symbol", metavar="PATTERN", help="Which contract or product to take, if the files hold several.")
+@click.option("--venue", metavar="NAME", help="Which venue's book to take, if the files hold several.")
 @click.option("--tick", type=float, help="The tick size. Default: detected.")
-@click.option("--column", "columns", metavar="OURS=THEIRS", multiple=True, help="Map a column, as in time=stamp.")
+@click.option(
+    "--column",
+    "columns",
+    metavar="[FILES:]OURS=THEIRS",
+    multiple=True,
+    help="Map a column, as in time=stamp; or, only in files with 'trades' in their names, trades:time=stamp.",
+)
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the numbers leave it open.")
-@click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="Of epoch times. Default: detected.")
+@click.option(
+    "--time-unit", type=click.Choice(["s", "ms", "us", "ns"]), help="Of times that are counts. Default: detected."
+)
 @click.option("--time-format", metavar="FORMAT", help="Of written times, in strptime's codes. Default: detected.")
 @click.option("--force", is_flag=True, help="Replace the instrument file if it exists.")
 @click.option("--jobs", "-j", type=int, metavar="N", help="Processes. Default: one a core.")
@@ -34,7 +43,10 @@ def add(name: str, columns: tuple[str, ...], force: bool, jobs: int | None, **se
 
     if malformed := [pair for pair in columns if "=" not in pair]:
         raise InputError(f"--column {malformed[0]!r}: write OURS=THEIRS, as in --column time=stamp.")
-    settings["columns"] = dict(pair.split("=", 1) for pair in columns) or None
+    mapped: dict[str, list[str]] = {}
+    for ours, theirs in (pair.split("=", 1) for pair in dict.fromkeys(columns)):
+        mapped.setdefault(ours, []).append(theirs)
+    settings["columns"] = {ours: names[0] if len(names) == 1 else names for ours, names in mapped.items()} or None
     given = {key: value for key, value in settings.items() if value is not None}
     root = find_root()
     with Executor(jobs) as executor:

@@ -43,7 +43,7 @@ def check(name: str, start: dt.date | None, end: dt.date | None, jobs: int | Non
         unassigned = {} if start or end else unassigned_rows(root, instrument, cache, executor)
 
     click.secho(instrument.label, bold=True)
-    click.echo("\nWhat became of each row" + " of these days" * bool(start or end))
+    click.echo("\nWhat became of each row of these days" if start or end else "\nWhat became of each row")
     for outcome, rows, share in checking.audit_table(inspections, unassigned).itertuples(index=False):
         click.echo(f"  {outcome:46}{rows:>14,}{share:>9.1%}")
     click.echo("\nWhat was read")

@@ -34,4 +34,5 @@ def export(name: str, out: Path, start: dt.date | None, end: dt.date | None, job
     with Executor(jobs) as executor:
         days = days_of(root, instrument, start, end, Cache(root), executor)
     rows = write_table(Executor(1).map(lambda day: day.tape(), days, f"{name}: exporting"), out)
-    click.echo(f"Wrote {rows:,} rows of {len(days)}{' simulated' * instrument.simulated} day(s) to {out}.")
+    kind = "simulated day(s)" if instrument.simulated else "day(s)"
+    click.echo(f"Wrote {rows:,} rows of {len(days)} {kind} to {out}.")

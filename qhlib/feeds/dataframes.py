@@ -1,6 +1,6 @@
-"""Our event table in Python: from a DataFrame to Tapes, and from Tapes to a DataFrame or a file."""
+"""Our event table: from Tapes to a DataFrame or a file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 
@@ -12,53 +12,26 @@ import pyarrow.parquet
 
 from qhlib.atomic import replacing
 from qhlib.errors import InputError
-from qhlib.feeds.calendar.coverage import covered_hours, minutes_covered
-from qhlib.feeds.days import read_tapes
-from qhlib.feeds.settings import feed_from, level_columns
-from qhlib.feeds.tables.files import File
-from qhlib.feeds.tables.table import frame_table
+from qhlib.feeds.reading import from_frame as from_frame
+from qhlib.feeds.settings import level_columns
 from qhlib.feeds.tables.timestamps import SECOND
 from qhlib.feeds.vendors import events
-from qhlib.feeds.vendors.formats import EVENT_TABLE, FileSet
 from qhlib.market.tape import KINDS, Tape
 
 _CODECS = {".csv": None, ".gz": "gzip", ".zst": "zstd"}
 
 
-def from_frame(
-    frame: pd.DataFrame,
-    *,
-    open: str | None = None,
-    close: str | None = None,
-    timezone: str = "UTC",
-    tick: float | None = None,
-    symbol: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    time_unit: str | None = None,
-) -> list[Tape]:
-    """One Tape for each day of an event table, by the same rules as for a file.
+def to_frame(tape: Tape | Iterable[Tape]) -> pd.DataFrame:
+    """One Tape, or several in turn, as an event table with times in UTC.
 
-    The columns are `time` (or a DatetimeIndex), `event`, `side`, `size`, `bid_price`, `bid_size`, `ask_price` and
-    `ask_size`, then optionally `bid_price_2` and so on. The arguments are the settings of the same names in
-    docs/formats.md. The hours and the tick are detected unless they are given.
+    The columns are `time`, `event`, `side`, `size`, and the price and size of each side and level after the event. A
+    row with no event only updates the book, and one with no book either ends a span of observed time.
     """
-    given = {"open": open, "close": close, "tick": tick, "symbol": symbol, "columns": columns, "time_unit": time_unit}
-    feed = feed_from({key: value for key, value in given.items() if value is not None} | {"timezone": timezone})
-    table = frame_table(frame, feed)
-    chunks = list(events.read_table(table, feed))
-    feed = covered_hours(feed, [minutes_covered(chunks, feed)])
-    tapes: list[Tape] = [*read_tapes([(FileSet(EVENT_TABLE, (File(Path(table.origin)),)), chunks)], feed)]
-    if not tapes:
-        raise InputError(
-            f"{table.origin}: no stretch of time has a valid two-sided book from {feed.open} to {feed.close} "
-            f"{feed.timezone}. Check the hours, the symbol, and that bids are below asks."
-        )
-    return tapes
-
-
-def to_frame(tape: Tape) -> pd.DataFrame:
-    """The day as an event table, with times in UTC. A row with no event and no book ends a span of observed time."""
-    return _to_table(tape, tape.levels).to_pandas()
+    tapes = list(tape) if isinstance(tape, Iterable) else [tape]
+    if not tapes or not all(isinstance(each, Tape) for each in tapes):
+        raise InputError(f"to_frame takes a Tape or a list of Tapes, as from_frame gives, not {type(tape).__name__}.")
+    levels = max(each.levels for each in tapes)
+    return pa.concat_tables([_to_table(each, levels) for each in tapes]).to_pandas()
 
 
 def _to_table(tape: Tape, levels: int) -> pa.Table:

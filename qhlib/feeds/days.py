@@ -13,7 +13,7 @@ from qhlib.errors import InputError
 from qhlib.feeds.book.flow import RecordedTape, to_tape
 from qhlib.feeds.calendar.contracts import product_of
 from qhlib.feeds.calendar.hours import Hours
-from qhlib.feeds.calendar.splitting import Part, Skipped, split
+from qhlib.feeds.calendar.splitting import Part, Tally, split
 from qhlib.feeds.records import REASONS, Chunk, Fate
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.timestamps import SECOND
@@ -29,6 +29,11 @@ class Piece:
     source: FileSet
     part: Part
     key: str
+
+    @property
+    def trades(self) -> bool:
+        """Whether it holds the trades of a book that is in other pieces."""
+        return not self.part.quotes
 
 
 Load = Callable[[Piece], pa.Table]
@@ -79,7 +84,8 @@ def _reason_to_leave_out(pieces: list[Piece]) -> str | None:
     if not _activity(pieces)[1]:
         snapshot_only = all(piece.part.reset_at == piece.part.last for piece in pieces)
         return REASONS[Fate.SNAPSHOT if snapshot_only else Fate.OUTSIDE]
-    if FORMATS[pieces[0].source.format].read_trades and len({piece.source.trades for piece in pieces}) == 1:
+    traded = any(piece.trades or (piece.source.mixed and piece.part.traded) for piece in pieces)
+    if FORMATS[pieces[0].source.format].read_trades and not (traded and _book_pieces(pieces)):
         return REASONS[Fate.UNCOVERED]
     return None
 
@@ -95,7 +101,7 @@ def _refuse_several_products(pieces: Sequence[Piece], feed: Feed) -> None:
 
 def _refuse_overlap(pieces: list[Piece]) -> None:
     for trades in (False, True):
-        for one, other in pairwise(piece for piece in pieces if piece.source.trades == trades):
+        for one, other in pairwise(piece for piece in pieces if piece.trades == trades):
             if other.part.first < one.part.last or other.part.first == one.part.first:
                 raise InputError(
                     f"{one.source} and {other.source} overlap on {one.part.date}: a duplicate day would be counted "
@@ -125,13 +131,13 @@ def _since_reset(history: list[tuple[Piece, ...]], today: Sequence[Piece], feed:
 
 
 def _book_pieces(pieces: Sequence[Piece]) -> list[Piece]:
-    return [piece for piece in pieces if not piece.source.trades]
+    return [piece for piece in pieces if not piece.trades]
 
 
 def _tables(pieces: Sequence[Piece], load: Load, carried: pa.Table | None) -> list[pa.Table]:
     """The day's rows after those carried into it, and then its trades if they come apart."""
     book = ([] if carried is None else [carried]) + [load(piece) for piece in _book_pieces(pieces)]
-    trades = [load(piece) for piece in pieces if piece.source.trades]
+    trades = [load(piece) for piece in pieces if piece.trades]
     return [pa.concat_tables(tables, promote_options="default") for tables in (book, trades) if tables]
 
 
@@ -146,22 +152,88 @@ def build(plan: Assembly, feed: Feed, load: Load, carried: pa.Table | None) -> R
     rows, *trades = _tables(plan.pieces, load, carried)
     flow = FORMATS[plan.pieces[0].source.format].flow(rows, feed, *trades)
     if carried is not None:  # these rows were counted on their own day
-        flow.fates[np.flatnonzero(flow.fates == Fate.SNAPSHOT)[: len(carried)]] = Fate.NOT_A_ROW
+        left = len(carried)
+        for fates in (flow.set_aside, flow.fates):
+            if fates is not None:
+                again = np.flatnonzero(fates == Fate.SNAPSHOT)[:left]
+                fates[again], left = Fate.NOT_A_ROW, left - len(again)
     return to_tape(replace(flow, notes=flow.notes + plan.notes), plan.date, feed)
 
 
-def read_tapes(streams: Iterable[tuple[FileSet, Iterable[Chunk]]], feed: Feed) -> list[RecordedTape]:
-    """Every day with a valid book, all in memory and with no cache."""
+def idle_settings(feed: Feed, tally: Tally) -> list[str]:
+    """Why each setting that was given had no effect on these files."""
+    why = {
+        "symbol": "no row has a symbol. Drop it, or name their column with --column symbol=NAME",
+        "venue": "no quote has a venue. Drop it, or name their column with --column venue=NAME",
+        "decimal": "no number is written as text. Drop it",
+        "time_unit": "the times are not counts of that unit. Drop it",
+        "time_format": "the times are not written out. Drop it",
+    }
+    idle = {f"--{name.replace('_', '-')}": reason for name, reason in why.items() if getattr(feed, name) is not None}
+    idle |= {
+        str(each): f"no file has a column {each.theirs!r} to take as {each.ours}. Mend or drop it"
+        for each in feed.mappings()
+    }
+    return [f"{flag} has no effect: {reason}." for flag, reason in idle.items() if flag not in tally.log.used]
+
+
+def no_day(origin: str, feed: Feed, left_out: Counter[str], tally: Tally, notes: Iterable[str]) -> InputError:
+    """Why no day is left of these files."""
+    if faults := [note for note in notes if note.startswith("Left out")]:
+        return InputError(f"{origin}: the trades do not match the quotes, and no day is left. {faults[0]}")
+    if feed.venue and tally.venues and feed.venue.upper() not in tally.venues:
+        names = ", ".join(map(repr, sorted(tally.venues)[:20]))
+        return InputError(
+            f"{origin}: no quote is of venue {feed.venue!r}; the venues are {names}. Name one with --venue."
+        )
+    if not left_out - tally.rows:
+        names = ", ".join(map(repr, sorted(tally.symbols)[:10]))
+        return InputError(f"{origin}: no outright contract matches; the symbols are {names}. Name one with --symbol.")
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in left_out.most_common())
+    advice = {
+        REASONS[Fate.OUTSIDE]: "Check --open, --close and --timezone",
+        REASONS[
+            Fate.CROSSED
+        ]: "Check that the bid and the ask are not swapped, and name them with --column if they are",
+        REASONS[Fate.NO_BOOK]: "Check that both sides are quoted, with sizes, at more than one time",
+        REASONS[Fate.UNCOVERED]: "Check that quotes and trades are of the same symbol and days, and in one time zone",
+    }.get((left_out - tally.rows).most_common(1)[0][0], "Get more data")
+    return InputError(
+        f"{origin}: no stretch of time has a valid two-sided book from {feed.open} to {feed.close} {feed.timezone}. "
+        f"The rows are: {reasons}. {advice}."
+    )
+
+
+def read_tapes(
+    streams: Iterable[tuple[FileSet, Iterable[Chunk]]], feed: Feed, *, strict: bool = False
+) -> list[RecordedTape]:
+    """Every day with a valid book, all in memory and with no cache.
+
+    If `strict`, it is an error that there is none, or that a setting has no effect.
+    """
     pieces: list[Piece] = []
-    tables = {}
+    tables, tally, origins = {}, Tally(), []
     for source, chunks in streams:
-        for part, rows in split(str(source), chunks, feed, Skipped()):
+        origins.append(str(source))
+        for part, rows in split(str(source), chunks, feed, tally):
             pieces.append(Piece(source, part, str(len(pieces))))
             tables[pieces[-1].key] = rows
-    tapes = []
-    for plan in plan_days(pieces, feed)[0]:
+    if strict and (idle := idle_settings(feed, tally)):
+        raise InputError(f"{origins[0]}: {idle[0]}")
+    plans, left_out = plan_days(pieces, feed)
+    tapes, faults = [], []
+    for plan in plans:
         carried = None
         for day in plan.earlier:
             carried = carry(day, lambda piece: tables[piece.key], carried)
-        tapes.append(build(plan, feed, lambda piece: tables[piece.key], carried))
-    return [tape for tape in tapes if len(tape.spans)]
+        tape = build(plan, feed, lambda piece: tables[piece.key], carried)
+        if len(tape.spans):
+            tapes.append(tape)
+        else:
+            left_out.update(tape.audit)
+            faults += [note for note in tape.notes if note.startswith("Left out")]
+    if strict and not tapes:
+        raise no_day(origins[0], feed, left_out + tally.rows, tally, faults)
+    if tapes and (notes := (*sorted(tally.log.notes), *faults)):
+        tapes[0] = replace(tapes[0], notes=tapes[0].notes + notes)
+    return tapes

@@ -3,15 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+
+from qhlib.feeds.tables.columns import Log
 
 BID, ASK, NO_SIDE = 0, 1, 2
 C_B, LO_B, MO_B = 0, 1, 2  # on the ask, type i becomes 5 - i
 
 Depth = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """Bid prices, bid sizes, ask prices and ask sizes, each (rows, levels)."""
+
+Labels = tuple[np.ndarray, list[str]]
+"""A code for each row, and the names that the codes index."""
 
 
 class Fate(IntEnum):
@@ -28,17 +34,23 @@ class Fate(IntEnum):
     UNKNOWN_ORDER = 8
     NEVER_RESTED = 9
     ZERO_SIZE = 10
-    OUTSIDE = 11
-    NO_BOOK = 12
-    CROSSED = 13
-    GAP = 14
-    HALT = 15
-    BAD_BOOK = 16
-    UNCOVERED = 17
-    WIPE = 18
-    SNAPSHOT = 19
-    OTHER_VENUE = 20
-    NOT_A_ROW = 21  # a step of our own making, which the audit does not count
+    MODIFIED = 11
+    OFF_BOOK = 12
+    OUTSIDE = 13
+    NO_BOOK = 14
+    CROSSED = 15
+    GAP = 16
+    HALT = 17
+    BAD_BOOK = 18
+    UNCOVERED = 19
+    UNMATCHED = 20
+    WIPE = 21
+    SNAPSHOT = 22
+    OTHER_VENUE = 23
+    SAME_MESSAGE = 24
+    REPEATED = 25
+    NO_MARKET_DATA = 26
+    NOT_A_ROW = 27  # a step of our own making, which the audit does not count
 
 
 REASONS = {
@@ -53,6 +65,8 @@ REASONS = {
     Fate.UNKNOWN_ORDER: "order not in the book",
     Fate.NEVER_RESTED: "order that never rested in the book",
     Fate.ZERO_SIZE: "size of zero",
+    Fate.MODIFIED: "first half of a modification",
+    Fate.OFF_BOOK: "trade made off the book, or corrected",
     Fate.OUTSIDE: "outside trading hours",
     Fate.NO_BOOK: "no two-sided book",
     Fate.CROSSED: "crossed or locked book",
@@ -60,24 +74,36 @@ REASONS = {
     Fate.HALT: "trading halt",
     Fate.BAD_BOOK: "book flagged as unreliable",
     Fate.UNCOVERED: "quotes and trades do not overlap",
+    Fate.UNMATCHED: "trades do not match the quotes",
     Fate.WIPE: "whole book deleted",
     Fate.SNAPSHOT: "snapshot or reset",
     Fate.OTHER_VENUE: "another venue",
+    Fate.SAME_MESSAGE: "further level of the same book update",
+    Fate.REPEATED: "trade among the quotes, read from its own file",
+    Fate.NO_MARKET_DATA: "neither a quote nor a trade",
 }
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive rows of a source.
-
-    `rows` has the format's own columns and `time`, in epoch nanoseconds. If it has `received`, the file is ordered
-    by that instead.
-    """
+    """Consecutive rows of a source. `rows` has the format's own columns and `time`, in epoch nanoseconds."""
 
     rows: pa.Table
     traded: np.ndarray  # (n,) volume that each row trades
-    symbols: tuple[np.ndarray, list[str]] | None = None  # a code for each row, and the names they index
+    symbols: Labels | None = None
     state: np.ndarray | None = None  # (n,) bool: the row is part of a snapshot, or clears the book
+    clock: np.ndarray | None = None  # (n,) the times by which the file is ordered, if those are not `time`
+    venues: Labels | None = None  # where each has a book of its own
+    quoted: np.ndarray | None = None  # (n,) bool: the row is about the book; by default, all are
+    log: Log | None = None
+
+
+class Executions(NamedTuple):
+    """Trades, held to the book. Every array is (m,)."""
+
+    steps: np.ndarray
+    sizes: np.ndarray
+    shown: np.ndarray  # the part of each that a fall of its queue accounts for
 
 
 @dataclass(frozen=True)
@@ -93,11 +119,16 @@ class Flow:
     event_types: np.ndarray  # (k,) int8
     event_sizes: np.ndarray  # (k,) float64
     depth: Callable[[np.ndarray], Depth]  # the book after the given steps
+    executions: Executions | None = None
+    stamps: np.ndarray | None = None  # (n,) executions of one time and side are one order only if these agree too
     suspended: np.ndarray | None = None  # (n,) int8: the Fate that makes the book invalid after a step, or 0
     visible: np.ndarray | None = None  # (n,) bool: the step changes a level that is kept
     given: bool = False  # events need no earlier book to be classified
     set_aside: np.ndarray | None = None  # the fates of rows that are not among the steps
+    counted_twice: int = 0  # rows that are two steps, a trade and a quote
     notes: tuple[str, ...] = ()
+    fault: str = ""  # why the trades and the book cannot be used together, if that is known
+    partial: bool = False  # the book is only part of the market in which the trades were made
 
 
 def steady(times: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:

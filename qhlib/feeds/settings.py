@@ -3,12 +3,10 @@
 import difflib
 import re
 import zoneinfo
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, field_validator
 
-from qhlib.errors import InputError
 from qhlib.market.tape import MAX_LEVELS
 from qhlib.settings import Settings
 
@@ -27,13 +25,14 @@ class Feed(Settings):
     files: tuple[str, ...] = ()
     wheel: Wheel | None = None
     symbol: str | None = None
+    venue: str | None = None
     timezone: str = "UTC"
     open: str = "00:00"
     close: str = "24:00"
     tick: float | None = Field(default=None, gt=0)
     levels: int = Field(default=MAX_LEVELS, ge=1, le=MAX_LEVELS)
     max_gap: float | None = Field(default=None, gt=0, le=1e6)
-    columns: dict[str, str] = Field(default_factory=dict)
+    columns: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
     decimal: Literal[".", ","] | None = None
     time_unit: Literal["s", "ms", "us", "ns"] | None = None
     time_format: str | None = None
@@ -64,25 +63,33 @@ class Feed(Settings):
 
     @field_validator("columns")
     @classmethod
-    def _known_columns(cls, given: dict[str, str]) -> dict[str, str]:
-        for name in given:
+    def _known_columns(cls, given: dict[str, Any]) -> dict[str, Any]:
+        for name in (key.rpartition(":")[2] for key in given):
             if name not in _COLUMNS:
                 nearest = difflib.get_close_matches(name, _COLUMNS, n=1, cutoff=0)[0]
                 raise ValueError(f"unknown column {name!r}; the nearest valid name is {nearest!r}")
         return given
 
+    def mappings(self) -> list["Mapped"]:
+        """`columns`, one name at a time."""
+        return [
+            Mapped(*key.rpartition(":")[::2], theirs)
+            for key, names in self.columns.items()
+            for theirs in ((names,) if isinstance(names, str) else names)
+        ]
 
-def feed_from(given: Mapping[str, Any]) -> Feed:
-    try:
-        return Feed.model_validate(given)
-    except ValidationError as error:
-        raise InputError(f"{explain(error)}.") from None
 
+class Mapped(NamedTuple):
+    """In the files whose names contain `files`, which may be a glob, the column `theirs` is `ours`."""
 
-def explain(error: ValidationError) -> str:
-    """Each setting at fault, and why."""
-    problems = [(".".join(map(str, each["loc"])), each["msg"].removeprefix("Value error, ")) for each in error.errors()]
-    return "; ".join(f"{where}: {why}" if where else why for where, why in problems)
+    files: str
+    ours: str
+    theirs: str
+
+    def __str__(self) -> str:
+        return (
+            f"--column {self.files}:{self.ours}={self.theirs}" if self.files else f"--column {self.ours}={self.theirs}"
+        )
 
 
 def level_columns(level: int) -> list[str]:
@@ -91,5 +98,5 @@ def level_columns(level: int) -> list[str]:
     return [f"{side}_{what}{suffix}" for side in ("bid", "ask") for what in ("price", "size")]
 
 
-_COLUMNS = ["time", "date", "symbol", "event", "side", "price", "size"]
+_COLUMNS = ["time", "date", "symbol", "venue", "event", "kind", "side", "price", "size", "bid_venue", "ask_venue"]
 _COLUMNS += [name for level in range(MAX_LEVELS) for name in level_columns(level)]

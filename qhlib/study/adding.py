@@ -14,10 +14,11 @@ import tomlkit
 from qhlib.atomic import write_text
 from qhlib.errors import InputError
 from qhlib.feeds.calendar.coverage import Coverage, covered_hours, minutes_covered
-from qhlib.feeds.settings import Feed, feed_from
-from qhlib.feeds.vendors import lobster
-from qhlib.feeds.vendors.formats import LOBSTER, FileSet
+from qhlib.feeds.days import idle_settings
+from qhlib.feeds.settings import Feed
+from qhlib.feeds.vendors.formats import FileSet, with_timezone
 from qhlib.market.tape import EVENTS
+from qhlib.study.checking import distinct_notes
 from qhlib.study.instruments import FORMAT_VERSION, Instrument, instrument_path
 from qhlib.study.recorded import Inventory, find_sources, survey
 from qhlib.study.workers.cache import Cache
@@ -38,19 +39,26 @@ def add_instrument(
     path = instrument_path(root, name)
     if path.exists() and not replace:
         raise InputError(f"{path} exists already. Edit it, choose another name, or give --force to replace it.")
-    feed = feed_from(given | {"files": [_portable(root, pattern) for pattern in given["files"]]})
-    sources, bookless = find_sources(root, feed)
-    if "timezone" not in given and sources[0].format == LOBSTER:
-        feed = feed.model_copy(update={"timezone": lobster.TIMEZONE})
+    feed = Feed.of(given | {"files": [_portable(root, pattern) for pattern in given["files"]]})
+    sources, passed_over = find_sources(root, feed)
+    feed = with_timezone(feed, sources)
     if not {"open", "close"} <= set(given):
         feed = covered_hours(feed, _coverage(sources, feed, executor))
     found = survey(root, Instrument(name=name, feed=feed), cache, executor)
+    if idle := idle_settings(feed, found.tally):
+        raise InputError(f"{sources[0]}: {idle[0]}")
     ticks = [outline.tick for outline in found.outlines]
     feed = feed.model_copy(update={"tick": feed.tick or Counter(ticks).most_common(1)[0][0]})
     write_text(path, _document(feed, sources[0].format, given))
     return [
         *_findings(sources, feed, found, given),
-        *(f"Left out: {source}, whose {source.format} records hold no book." for source in bookless),
+        *(f"Passed over {reason}" for reason in passed_over),
+        *distinct_notes(
+            [
+                (day.date, outline.notes + day.plan.notes)
+                for day, outline in zip(found.days, found.outlines, strict=True)
+            ]
+        ),
         *_doubts(feed, found, given),
         f"Wrote {path}. Next: `qhlib check {name}`, then `qhlib paper {name}`.",
     ]
@@ -85,22 +93,32 @@ def _findings(sources: list[FileSet], feed: Feed, found: Inventory, given: dict[
     detected = (
         "" if {"open", "close"} <= set(given) else " (what the data covers; set with --open, --close, --timezone)"
     )
+    vendors = ", ".join(sorted({source.vendor for source in sources} - {""}))
+    traded, matched = sum(outline.traded for outline in outlines), sum(outline.matched for outline in outlines)
+    columns = sorted(pair for pair in found.tally.log.columns if not pair[0][-1].isdigit())
     facts = {
-        "Format": f"{sources[0].format}, {sum(len(source.files) for source in sources)} file(s)",
+        "Format": f"{sources[0].format}{f' ({vendors})' if vendors else ''}, {sum(len(source.files) for source in sources)} file(s)",
         "Symbol": ", ".join(symbols),
+        "Venue": feed.venue or ", ".join(found.tally.venues),
+        "Columns": ", ".join(f"{ours} from {theirs}" for ours, theirs in columns),
         "Days": f"{len(days)}, from {days[0].date} to {days[-1].date}",
         "Hours": f"{feed.open} to {feed.close} {feed.timezone}{detected}",
         "Tick": f"{feed.tick:.10g}",
         "Levels": f"{min(outline.levels for outline in outlines)}",
         "Events": f"{sum(outline.counts.sum() for outline in outlines):,} at the best quotes, from {rows:,} rows",
+        "Trades": f"falls of their queues account for {matched / traded:.1%} of the volume" if traded else "",
     }
-    return [f"{label + ':':8}{fact}" for label, fact in facts.items() if fact]
+    return [f"{label + ':':9}{fact}" for label, fact in facts.items() if fact]
 
 
 def _doubts(feed: Feed, found: Inventory, given: dict[str, Any]) -> list[str]:
     doubts = []
     if len(ticks := {outline.tick for outline in found.outlines}) > 1 and "tick" not in given:
         doubts.append(f"The days show ticks from {min(ticks):g} to {max(ticks):g}; the commonest is used. See --tick.")
+    if "tick" in given and any(
+        abs(tick / given["tick"] - round(tick / given["tick"])) > 1e-6 or tick < given["tick"] / 2 for tick in ticks
+    ):
+        doubts.append(f"Prices move by {min(ticks):g}, which is no multiple of --tick {given['tick']:g}.")
     counts = zip(EVENTS, zip(*(outline.counts for outline in found.outlines), strict=True), strict=True)
     if missing := [name for name, daily in counts if not any(daily)]:
         doubts.append(f"Missing event type: there is no {', '.join(missing)}, so its kernels cannot be estimated.")

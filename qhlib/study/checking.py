@@ -1,6 +1,7 @@
 """What was read, what was left out and why, and whether it is enough for the method."""
 
 import datetime as dt
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import pandas as pd
 
 from qhlib.estimation.caveats import count_caveats
 from qhlib.estimation.moments.grids import CUTOFFS, default_cutoff
+from qhlib.feeds.book.flow import POORLY_MATCHED
 from qhlib.feeds.records import REASONS, Fate
 from qhlib.liquidity.spread import row_durations
 from qhlib.market.day import clock_resolution
@@ -23,6 +25,7 @@ _LARGE_TICK = 1.5  # mean spread, in ticks, up to which the tick is large
 _MUCH_CROSSED = 0.01
 _MUCH_UNOBSERVED = 0.2
 _LISTED = 5
+_FIGURES = re.compile(r"\d[\d.,e+-]*")
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Inspection:
     spread: float  # mean, in ticks
     one_tick: float  # share of time with a spread of one tick
     price_changes: int  # of the mid-price, within spans
+    traded: float = 0.0  # the volume that could be held to the book
+    matched: float = 0.0  # the part of it that falls of the queues account for
 
 
 def inspect(tape: Tape) -> Inspection:
@@ -69,6 +74,8 @@ def inspect(tape: Tape) -> Inspection:
         spread=float(np.sum(spreads * lasting) / tape.observed),
         one_tick=float(np.sum(lasting, where=spreads < 1.5) / tape.observed),
         price_changes=len(micro_price_changes(tape)[0]),
+        traded=getattr(tape, "traded", 0.0),
+        matched=getattr(tape, "matched", 0.0),
     )
 
 
@@ -109,12 +116,15 @@ def quality_table(inspections: Sequence[Inspection]) -> pd.DataFrame:
         "mean depth of a side": f"{_mean(inspections, 'depth'):,.6g}",
         "cut-off the data supports": f"{_cutoff(inspections):g} s",
     }
+    if traded := _total(inspections, "traded"):
+        measures["trades shown by their queues"] = f"{_total(inspections, 'matched') / traded:.1%} of the volume"
     return pd.DataFrame(measures.items(), columns=["measure", "value"])
 
 
 def warnings(inspections: Sequence[Inspection]) -> list[str]:
     """Where the data falls short of the paper's assumptions, and what was repaired."""
-    return [*_on_length(inspections), *_on_market(inspections), *_on_time(inspections), *_notes(inspections)]
+    notes = distinct_notes([(day.date, day.notes) for day in inspections])
+    return [*_on_length(inspections), *_on_market(inspections), *_on_time(inspections), *notes]
 
 
 def _on_length(days: Sequence[Inspection]) -> list[str]:
@@ -154,20 +164,23 @@ def _on_time(days: Sequence[Inspection]) -> list[str]:
     return found
 
 
-def _notes(days: Sequence[Inspection]) -> list[str]:
-    """The readers' notes, each once. Of many that begin alike, the first few stand for the rest."""
-    kinds: dict[str, dict[str, dt.date]] = {}
-    for day in days:
-        for note in day.notes:
-            kinds.setdefault(note.split()[0], {}).setdefault(note, day.date)
+def distinct_notes(days: Sequence[tuple[dt.date, Sequence[str]]]) -> list[str]:
+    """The readers' notes, each once. Of many that differ only in their figures, the first few stand for the rest."""
+    kinds: dict[str, dict[dt.date, str]] = {}
+    for date, notes in days:
+        for note in notes:
+            kinds.setdefault(note.split()[0] if note.startswith("Roll") else _FIGURES.sub("", note), {})[date] = note
     found = []
-    for notes in kinds.values():
-        dated = [
-            f"{date}: {note}" if len(days) > 1 and note.startswith("Repair") else note for note, date in notes.items()
-        ]
-        found += dated[:_LISTED]
-        if len(dated) > _LISTED:
-            found[-1] += f" ({len(dated) - _LISTED:,} more such notes follow in later days' Tapes.)"
+    for dated in kinds.values():
+        first, note = next(iter(dated.items()))
+        if len(days) > 1 and (note.startswith("Repair") or note == POORLY_MATCHED):
+            more = f" and {len(dated) - 1:,} more day(s)" if len(dated) > 1 else ""
+            found.append(f"{note} (On {first}{more}.)")
+            continue
+        listed = list(dict.fromkeys(dated.values()))
+        found += listed[:_LISTED]
+        if len(listed) > _LISTED:
+            found[-1] += f" ({len(listed) - _LISTED:,} more such notes follow in later days' Tapes.)"
     return found
 
 

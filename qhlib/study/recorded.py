@@ -7,7 +7,7 @@ with ten levels it is several times their size, and no quicker to load than to b
 import datetime as dt
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -16,12 +16,13 @@ import numpy as np
 import pyarrow as pa
 
 from qhlib.errors import InputError
-from qhlib.feeds.calendar.splitting import Part, Skipped, split
-from qhlib.feeds.days import Assembly, Piece, build, carry, plan_days
+from qhlib.feeds.book.flow import RecordedTape
+from qhlib.feeds.calendar.splitting import Part, Tally, split
+from qhlib.feeds.days import Assembly, Piece, build, carry, idle_settings, no_day, plan_days
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.files import File, find_files
 from qhlib.feeds.vendors.formats import FileSet, sources_of
-from qhlib.market.tape import EVENTS, Tape
+from qhlib.market.tape import EVENTS
 from qhlib.study.instruments import Instrument
 from qhlib.study.sample import wheel_files
 from qhlib.study.workers.cache import Cache, code_digest, digest
@@ -49,7 +50,7 @@ class RecordedDay:
         days = (*self.plan.earlier, self.plan.pieces)
         return digest([[piece.key for piece in day] for day in days], self.feed.max_gap)
 
-    def tape(self) -> Tape:
+    def tape(self) -> RecordedTape:
         return build(self.plan, self.feed, self._rows, self._carried())
 
     def _rows(self, piece: Piece) -> pa.Table:
@@ -82,6 +83,9 @@ class Outline:
     levels: int
     counts: np.ndarray  # of each event type
     audit: dict[str, int]
+    notes: tuple[str, ...]
+    traded: float
+    matched: float
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ class Inventory:
     days: list[RecordedDay]
     outlines: list[Outline]
     unassigned: dict[str, int]
-    skipped_symbols: list[str]
+    tally: Tally
 
 
 def recorded_days(
@@ -118,7 +122,7 @@ def files_of(root: Path, feed: Feed) -> list[File]:
     return [file for source in find_sources(root, feed)[0] for file in source.files]
 
 
-def find_sources(root: Path, feed: Feed) -> tuple[list[FileSet], list[FileSet]]:
+def find_sources(root: Path, feed: Feed) -> tuple[list[FileSet], list[str]]:
     root = Path(root).absolute()
     return sources_of(wheel_files(root, feed.wheel) if feed.wheel else find_files(root, feed.files), feed)
 
@@ -135,9 +139,10 @@ def survey(
     feed = instrument.feed
     assert feed is not None
     sources, _ = find_sources(root, feed)
-    pieces, skipped = _pieces(sources, feed, cache, executor, f"{instrument.name}: reading files")
+    pieces, tally = _pieces(sources, feed, cache, executor, f"{instrument.name}: reading files")
+    tally.refuse_several_venues(str(sources[0]), feed)
     plans, unassigned = plan_days(pieces, feed)
-    unassigned += skipped.rows
+    unassigned += tally.rows
     days = [RecordedDay(plan, feed, cache) for plan in plans if (start or plan.date) <= plan.date <= (end or plan.date)]
     new = [day for day in days if not cache.has("outlines", day.rows_key)]
     list(executor.map(_outline, new, f"{instrument.name}: rebuilding books"))
@@ -145,36 +150,28 @@ def survey(
     for _, outline in outlined:
         unassigned.update({} if outline.observed else outline.audit)
     valid = [(day, outline) for day, outline in outlined if outline.observed]
-    if not valid and not (start or end):
-        raise _no_day(sources[0], feed, pieces, unassigned, skipped)
-    return Inventory([day for day, _ in valid], [o for _, o in valid], dict(unassigned), sorted(skipped.symbols))
+    faults = [note for _, outline in outlined for note in outline.notes if note.startswith("Left out")]
+    if not valid and (faults or not (start or end)):
+        raise no_day(str(sources[0]), feed, unassigned, tally, faults)
+    days = [day for day, _ in valid]
+    if days and (notes := (*sorted(tally.log.notes), *idle_settings(feed, tally), *faults)):
+        days[0] = replace(days[0], plan=replace(days[0].plan, notes=days[0].plan.notes + notes))
+    return Inventory(days, [outline for _, outline in valid], dict(unassigned), tally)
 
 
 def _pieces(
     sources: list[FileSet], feed: Feed, cache: Cache, executor: Executor, label: str
-) -> tuple[list[Piece], Skipped]:
+) -> tuple[list[Piece], Tally]:
     with ThreadPoolExecutor(executor.jobs) as threads:  # hashing releases the interpreter lock
         keyed = list(zip(sources, threads.map(partial(_source_key, feed=feed, cache=cache), sources), strict=True))
     new = [(source, key) for source, key in keyed if not cache.has("contents", key)]
     list(executor.map(partial(_contents, feed=feed, cache=cache), new, label))
-    pieces, skipped = [], Skipped()
+    pieces, tally = [], Tally()
     for source, key in keyed:
         parts, others = _contents((source, key), feed, cache)
         pieces += [Piece(source, part, _part_key(key, part)) for part in parts]
-        skipped.rows.update(others.rows)
-        skipped.symbols.update(others.symbols)
-    return pieces, skipped
-
-
-def _no_day(source: FileSet, feed: Feed, pieces: list[Piece], unassigned: Counter[str], skipped: Skipped) -> InputError:
-    if not pieces:
-        names = ", ".join(map(repr, sorted(skipped.symbols)[:10]))
-        return InputError(f"{source}: no outright contract matches; the symbols are {names}. Name one with --symbol.")
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in unassigned.most_common())
-    return InputError(
-        f"{source}: no stretch of time has a valid two-sided book from {feed.open} to {feed.close} {feed.timezone}. "
-        f"The rows are: {reasons}. Check --open, --close and --timezone, or get more data."
-    )
+        tally.update(others)
+    return pieces, tally
 
 
 def _source_key(source: FileSet, feed: Feed, cache: Cache) -> str:
@@ -187,27 +184,27 @@ def _part_key(source_key: str, part: Part) -> str:
     return digest(source_key, part.symbol, part.date)
 
 
-def _contents(keyed: tuple[FileSet, str], feed: Feed, cache: Cache) -> tuple[list[Part], Skipped]:
+def _contents(keyed: tuple[FileSet, str], feed: Feed, cache: Cache) -> tuple[list[Part], Tally]:
     source, key = keyed
     return cache.remember("contents", key, lambda: _read(source, feed, cache, key))
 
 
-def _read(source: FileSet, feed: Feed, cache: Cache, key: str) -> tuple[list[Part], Skipped]:
-    parts, skipped = [], Skipped()
-    for part, rows in split(str(source), source.read(feed), feed, skipped):
+def _read(source: FileSet, feed: Feed, cache: Cache, key: str) -> tuple[list[Part], Tally]:
+    parts, tally = [], Tally()
+    for part, rows in split(str(source), source.read(feed), feed, tally):
         packed = pa.BufferOutputStream()  # unlike a pickle, this leaves out what a slice does not cover
         with pa.ipc.new_stream(packed, rows.schema) as writer:
             writer.write_table(rows)
         cache.put("rows", _part_key(key, part), packed.getvalue())
         parts.append(part)
-    return parts, skipped
+    return parts, tally
 
 
 def _outline(day: RecordedDay) -> Outline:
     def compute() -> Outline:
         tape = RecordedDay(day.plan, day.feed.model_copy(update={"tick": None}), day.cache).tape()
-        return Outline(
-            tape.observed, tape.tick, tape.levels, np.bincount(tape.event_types, minlength=len(EVENTS)), tape.audit
-        )
+        counts = np.bincount(tape.event_types, minlength=len(EVENTS))
+        notes = tuple(note for note in tape.notes if note not in day.plan.notes)
+        return Outline(tape.observed, tape.tick, tape.levels, counts, tape.audit, notes, tape.traded, tape.matched)
 
     return day.cache.remember("outlines", day.rows_key, compute)

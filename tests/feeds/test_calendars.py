@@ -5,7 +5,7 @@ import pytest
 
 from qhlib.errors import InputError
 from qhlib.feeds.calendar.contracts import product_of, reason_to_skip
-from qhlib.feeds.dataframes import from_frame
+from qhlib.feeds.reading import from_frame
 from tests.feeds import market as m
 
 

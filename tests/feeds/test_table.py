@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from qhlib.errors import InputError
-from qhlib.feeds.dataframes import from_frame, to_frame, write_table
+from qhlib.feeds.dataframes import to_frame, write_table
+from qhlib.feeds.reading import from_frame
 from tests.feeds import market as m
 
 

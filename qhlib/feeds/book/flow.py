@@ -14,14 +14,24 @@ from qhlib.market.tape import Tape
 
 _SHORTEST_GAP = 120 * SECOND
 _GAP_IN_MEAN_WAITS = 200
+WELL_MATCHED = 0.8  # share of traded volume that falls of the queues account for, below which the results say so
+_UNUSABLE, _UNUSABLE_IN_PART = 0.25, 0.02  # the same, below which a day is left out; the second for consolidated quotes
+_ENOUGH_TRADES = 10  # to leave a day out on
+POORLY_MATCHED = (
+    f"Trades and quotes agree poorly: falls of the queues account for under {WELL_MATCHED:.0%} of the traded volume. "
+    "Hidden orders, quotes that are sampled, or a fault of the files would each do this, and miscount limit orders and "
+    "cancellations."
+)
 _VALID = 0  # as a state of the book; the others are Fates
 
 
 @dataclass(frozen=True, eq=False)
 class RecordedTape(Tape):
-    """A Tape that knows why some of its hours were not observed."""
+    """A Tape that knows why some of its hours were not observed, and how well its trades and quotes agree."""
 
     unobserved: dict[str, float] = field(default_factory=dict)  # seconds, by reason
+    traded: float = 0.0  # the volume of the market orders that could be held to the book
+    matched: float = 0.0  # the part of it that falls of the queues account for
 
 
 def to_tape(flow: Flow, date: dt.date, feed: Feed) -> RecordedTape:
@@ -36,11 +46,20 @@ def to_tape(flow: Flow, date: dt.date, feed: Feed) -> RecordedTape:
     gap = longest_silence(times[np.searchsorted(times, opens) : np.searchsorted(times, closes, "right")], feed)
     spans, kept = _observe(times, states, flow.settled, visible, flow.given, opens, closes, gap, fates, books, lost)
     books = books[:kept]
-    event_times, event_types, event_sizes = _events(
-        times, opens, flow.event_steps, flow.event_types, flow.event_sizes, fates
-    )
+    traded, matched, fault = _agreement(flow, fates)
+    notes = flow.notes
+    if fault:
+        fates[fates < Fate.OUTSIDE] = Fate.UNMATCHED
+        spans, books, notes = spans[:0], books[:0], (f"Left out: {date}, on which {fault}.",)
+    elif matched < WELL_MATCHED * traded and not flow.partial:
+        notes += (POORLY_MATCHED,)
+    event_times, event_types, event_sizes = _events(flow, opens, fates)
     bid_prices, bid_sizes, ask_prices, ask_sizes = flow.depth(books)
     counts = np.bincount(fates if flow.set_aside is None else np.append(fates, flow.set_aside), minlength=len(Fate))
+    surplus = flow.counted_twice
+    for fate in (Fate.FILL, Fate.BOOK_ONLY, Fate.OUTSIDE, *reversed(Fate)):
+        taken = min(surplus, counts[fate])
+        counts[fate], surplus = counts[fate] - taken, surplus - taken
     return RecordedTape(
         date=date,
         opens_at=opens,
@@ -56,8 +75,27 @@ def to_tape(flow: Flow, date: dt.date, feed: Feed) -> RecordedTape:
         ask_prices=ask_prices,
         ask_sizes=ask_sizes,
         audit={reason: int(counts[fate]) for fate, reason in REASONS.items() if counts[fate]},
-        notes=flow.notes,
+        notes=notes,
         unobserved={reason: float(lost[fate] / SECOND) for fate, reason in REASONS.items() if lost[fate]},
+        traded=traded,
+        matched=matched,
+    )
+
+
+def _agreement(flow: Flow, fates: np.ndarray) -> tuple[float, float, str]:
+    """The observed volume, the part that the queues show, and why the day cannot be used if it cannot."""
+    if flow.executions is None:
+        return 0.0, 0.0, flow.fault
+    observed = fates[flow.executions.steps] == Fate.EVENT
+    traded, matched = float(flow.executions.sizes[observed].sum()), float(flow.executions.shown[observed].sum())
+    unusable = matched < (_UNUSABLE_IN_PART if flow.partial else _UNUSABLE) * traded
+    if flow.fault or flow.given or not unusable or observed.sum() < _ENOUGH_TRADES:
+        return traded, matched, flow.fault
+    return (
+        traded,
+        matched,
+        f"falls of the queues account for only {matched / traded:.0%} of the traded volume, and no lag, side or unit of "
+        "size mends that. Check that the trades and the book are of one instrument and venue, and that fills are given",
     )
 
 
@@ -81,15 +119,12 @@ def longest_silence(times: np.ndarray, feed: Feed) -> int:
     return max(_SHORTEST_GAP, _GAP_IN_MEAN_WAITS * mean_wait)
 
 
-@compiled()
 def _states(bids: np.ndarray, asks: np.ndarray, suspended: np.ndarray) -> np.ndarray:
     """After each step, _VALID or why the book is not."""
     states = suspended.copy()
-    for k in range(len(states)):
-        if np.isnan(bids[k]) and np.isnan(asks[k]):
-            states[k] = states[k] or Fate.WIPE.value
-        elif states[k] == _VALID and not bids[k] < asks[k]:
-            states[k] = Fate.CROSSED.value if bids[k] >= asks[k] else Fate.NO_BOOK.value
+    invalid = np.flatnonzero(~(bids < asks) & (suspended == _VALID))
+    empty = np.isnan(bids[invalid]), np.isnan(asks[invalid])
+    states[invalid] = np.select([empty[0] & empty[1], empty[0] | empty[1]], [Fate.WIPE, Fate.NO_BOOK], Fate.CROSSED)
     return states
 
 
@@ -156,24 +191,18 @@ def _observe(
     return spans[:n_spans].copy(), kept
 
 
-@compiled()
-def _events(
-    times: np.ndarray, opens: int, steps: np.ndarray, types: np.ndarray, sizes: np.ndarray, fates: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _events(flow: Flow, opens: int, fates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The observed events, with the executions of one timestamp and side as one market order."""
-    out_times, out_types, out_sizes = np.empty(len(steps)), np.empty(len(steps), np.int8), np.empty(len(steps))
-    order_time, order_index = np.full(2, -1, np.int64), np.zeros(2, np.int64)
-    n = 0
-    for k, step in enumerate(steps):
-        if fates[step] > Fate.MERGED.value:
-            continue
-        side = types[k] - MO_B
-        if 0 <= side <= 1:
-            if order_time[side] == times[step]:
-                out_sizes[order_index[side]] += sizes[k]
-                fates[step] = Fate.MERGED.value
-                continue
-            order_time[side], order_index[side] = times[step], n
-        out_times[n], out_types[n], out_sizes[n] = (times[step] - opens) / SECOND, types[k], sizes[k]
-        n += 1
-    return out_times[:n], out_types[:n], out_sizes[:n]
+    steps, sizes = flow.event_steps, flow.event_sizes.copy()
+    kept = fates[steps] <= Fate.MERGED
+    for market_order in (MO_B, 5 - MO_B):
+        mine = np.flatnonzero(kept & (flow.event_types == market_order))
+        again = np.diff(flow.times[steps[mine]], prepend=opens - 1) == 0
+        if flow.stamps is not None:
+            again[1:] &= np.diff(flow.stamps[steps[mine]]) == 0
+        if again.any():
+            sizes[mine[~again]] = np.add.reduceat(sizes[mine], np.flatnonzero(~again))
+            kept[mine[again]], fates[steps[mine[again]]] = False, Fate.MERGED
+    times = flow.times[steps[kept]]
+    times -= opens
+    return times / SECOND, flow.event_types[kept], sizes[kept]

@@ -20,23 +20,37 @@ def count_levels(table: pa.Table) -> int:
     return next((k for k in range(MAX_LEVELS) if not names.issuperset(level_columns(k))), MAX_LEVELS)
 
 
-def book_columns(batch: Batch) -> dict[str, np.ndarray]:
-    """Every level of a batch, checked. An empty level has size 0 and price NaN."""
+def book_columns(batch: Batch, *, blanks: bool = False, partial: bool = False) -> dict[str, np.ndarray]:
+    """Every level of a batch, checked. An empty level has size 0 and price NaN.
+
+    With `blanks`, a best size that is left blank stays NaN. If rows are `partial`, a price may come without its size.
+    """
     book = {}
     names = [name for level in range(count_levels(batch.table)) for name in level_columns(level)]
     for price, size in zip(names[::2], names[1::2], strict=True):
-        prices, sizes = batch.numbers(price, optional=True), batch.sizes(size, optional=True)
-        batch.refuse(np.isnan(prices) & (sizes > 0), price, f"but {size} is not. Mend or delete that row")
-        batch.refuse(np.isnan(sizes) & ~np.isnan(prices), size, f"but {price} is not. Mend or delete that row")
-        book[price], book[size] = np.where(sizes > 0, prices, np.nan), np.nan_to_num(sizes)
+        prices, sizes = batch.prices(price, optional=True), batch.sizes(size, optional=True)
+        best = size in level_columns(0)
+        if not (partial and best):
+            batch.refuse(np.isnan(prices) & (sizes > 0), price, f"but {size} is not. Mend or delete that row")
+            batch.refuse(np.isnan(sizes) & (np.abs(prices) > 0), size, f"but {price} is not. Mend or delete that row")
+        elif (gone := (prices == 0) & np.isnan(sizes)).any():
+            sizes = np.where(gone, 0, sizes)
+        book[size] = sizes if blanks and best else np.nan_to_num(sizes)
+        book[price] = np.where(book[size] == 0, np.nan, prices)
+    if "bid_price_2" in book:
+        wrong = (book["bid_price_2"] >= book["bid_price"]) | (book["ask_price_2"] <= book["ask_price"])
+        if wrong.mean() > 0.5:
+            batch.refuse(
+                wrong, "bid_price_2", "but the second level is not behind the best. Name the levels with --column"
+            )
     return book
 
 
 def quotes_at(table: pa.Table, level: int) -> list[np.ndarray]:
     """The bid price, bid size, ask price and ask size of a level, which are 0 where the files have no such level."""
-    columns = [
-        table[name] if name in table.column_names else pa.nulls(len(table), NUMBER) for name in level_columns(level)
-    ]
+    if level >= count_levels(table):
+        return [np.broadcast_to(0.0, len(table))] * 4
+    columns = [table[name] for name in level_columns(level)]
     return [(column.fill_null(0) if column.null_count else column).to_numpy() for column in columns]
 
 

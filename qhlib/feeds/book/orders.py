@@ -1,7 +1,7 @@
 """Rebuilding the book from order-by-order records.
 
 The records are a table of `time`, `action`, `side`, `price`, `size` (int64), `order` and `flags`, with Databento's
-meanings.
+meanings. `received`, the recorder's time, is optional.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from qhlib.compiled import compiled
-from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Fate, Flow, steady
+from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Executions, Fate, Flow, steady
 
 ADD, CANCEL, MODIFY, CLEAR, TRADE, FILL, NOTHING = range(7)
 EXECUTE = 7  # a TRADE and its FILL in one record, whose side is the aggressor's
@@ -50,33 +50,141 @@ def settled_steps(times: np.ndarray, flags: np.ndarray) -> np.ndarray:
     return (waits > 0) & (last | (waits >= _LONGEST_EVENT) | ~last.any())
 
 
-def unreliable(flags: np.ndarray) -> np.ndarray:
-    return np.where(flags & BAD_BOOK, np.int8(Fate.BAD_BOOK), np.int8(0))
+class Timeline(NamedTuple):
+    """When each record takes effect, and which are the book's state rather than order flow."""
+
+    times: np.ndarray
+    stamps: np.ndarray  # the exchange's times, which may step back
+    flags: np.ndarray  # with SNAPSHOT on every record that sends the book again
+    settled: np.ndarray
+    suspended: np.ndarray
+    resent: list[slice]
+    notes: tuple[str, ...]
+
+    def break_at_new_prices(self, bids: np.ndarray, asks: np.ndarray) -> None:
+        """End observed time where a book is sent again at other prices, so that no price change is measured."""
+        for run in self.resent:
+            before, after = run.start - 1, run.stop - 1
+            if before >= 0 and after > run.start and (bids[before], asks[before]) != (bids[after], asks[after]):
+                self.settled[[before, run.start]] = True
+
+
+def timeline(records: pa.Table) -> Timeline:
+    stamps, action, flags = (records[name].to_numpy() for name in ("time", "action", "flags"))
+    resent, suspended = [], np.where(flags & BAD_BOOK, np.int8(Fate.BAD_BOOK), np.int8(0))
+    flagged = flags & SNAPSHOT > 0
+    starts = np.flatnonzero((action == CLEAR) | (flagged & ~np.append(False, flagged[:-1])))
+    if len(starts):
+        stamps, flags = stamps.copy(), flags.copy()
+    for start, limit in zip(starts, np.append(starts[1:], len(action)), strict=False):
+        run = _sent_again(records, start, limit)
+        if "received" in records.column_names:
+            received = records["received"][run].to_numpy()
+            stamps[run] = np.where(stamps[run] < stamps[start], received, stamps[run])
+        flags[run] |= SNAPSHOT
+        joins = resent and resent[-1].stop == start and action[start - 1] == CLEAR
+        resent.append(slice(resent.pop().start, run.stop) if joins else run)
+        suspended[resent[-1].start : run.stop - 1] = Fate.NO_BOOK
+    times, notes = steady(stamps)
+    return Timeline(times, stamps, flags, settled_steps(times, flags), suspended, resent, notes)
+
+
+def _sent_again(records: pa.Table, start: int, limit: int) -> slice:
+    """A clear and the book that follows it: flagged, or else new orders that come in one burst or are backdated."""
+    length = 64
+    while True:
+        part = records[start : min(start + length, limit)]
+        times, action, flags, side = (part[name].to_numpy() for name in ("time", "action", "flags", "side"))
+        if (flags[:2] & SNAPSHOT).any():
+            state = flags & SNAPSHOT > 0
+        else:
+            adds = action == ADD
+            burst = (np.diff(times, prepend=times[0]).astype(np.uint64) < _LONGEST_EVENT) & (np.cumsum(adds) > 1)
+            opening = (np.cumsum(adds) == 1) | (times <= times[0])
+            burst[1:] &= (times[:-1] > times[0]) | (times[1:] <= times[0])
+            auction = (action == NOTHING) | (action == FILL) | ((action == TRADE) & (side == NO_SIDE))
+            state = (adds & (opening | burst)) | (auction & (np.cumsum(adds) == 0))
+        state[0] = True
+        if not state.all() or start + length >= limit:
+            return slice(start, start + (len(state) if state.all() else int(state.argmin())))
+        length *= 16
 
 
 def replay(records: pa.Table, levels: int, lot: float = 1.0, known: np.ndarray | None = None) -> Flow:
     """The Flow of a day's records, whose sizes are in units of 1 / `lot`. Those with a `known` Fate are no events."""
-    times, notes = steady(records["time"].to_numpy())
-    arrays = _arrays(records)
-    settled = settled_steps(times, arrays.flags)
-    fates = np.zeros(len(times), np.int8) if known is None else known.copy()
-    changes, _, _ = _follow_orders(arrays, settled, fates)
+    line = timeline(records)
+    arrays, notes = _arrays(records)._replace(flags=line.flags.copy()), line.notes
+    fates = np.zeros(len(records), np.int8) if known is None else known.copy()
+    changes, _, _ = _follow_orders(arrays, line.settled, fates)
+    trades = np.flatnonzero(((arrays.action == TRADE) | (arrays.action == EXECUTE)) & (arrays.side != NO_SIDE))
+    shown, mirrored = _shown(arrays, changes, line.settled, fates, trades)
+    if mirrored.sum() > max(4 * shown.sum(), arrays.size[trades].sum() / 2):
+        side = arrays.side.copy()
+        side[trades], shown = 1 - side[trades], mirrored
+        side.flags.writeable = False
+        arrays, notes = (
+            arrays._replace(side=side),
+            (*notes, "Repair: the side of trades is the maker's, and was reversed."),
+        )
     bids, asks, visible, steps, types, sizes = _classify(arrays, changes, fates, levels)
+    line.break_at_new_prices(bids, asks)
 
     def depth(wanted: np.ndarray) -> Depth:
         out = np.empty((4, levels, len(wanted)))
         _write_depth(changes, wanted, lot, out)
         return out[0].T, out[1].T, out[2].T, out[3].T
 
-    if not changes.clear.any():
+    if not line.resent:
         notes += ("The data has no snapshot, so the book lacks the orders placed before its first row.",)
-    suspended = unreliable(arrays.flags)
-    return Flow(times, bids, asks, settled, fates, steps, types, sizes / lot, depth, suspended, visible, notes=notes)
+    return Flow(
+        *(line.times, bids, asks, line.settled, fates, steps, types, sizes / lot, depth),
+        executions=Executions(trades, arrays.size[trades] / lot, shown / lot),
+        stamps=_aggressors(line.stamps, arrays, trades, records["order"]),
+        suspended=line.suspended,
+        visible=visible,
+        notes=notes,
+    )
+
+
+def _shown(
+    records: Records, changes: Changes, settled: np.ndarray, fates: np.ndarray, trades: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How much of each trade leaves the book in its exchange event: from the side that it hits, and from the other."""
+    fills = np.flatnonzero((changes.filled > 0) | (fates == Fate.FILL))  # the latter, of orders older than the data
+    amounts = np.where(changes.filled[fills] > 0, changes.filled[fills], records.size[fills])
+    event = np.searchsorted(np.flatnonzero(settled), np.concatenate([trades, fills]))
+    event = 3 * np.unique(event, return_inverse=True)[1]
+    hit, length = event[: len(trades)] + 1 - records.side[trades], event.max(initial=0) + 3
+    traded = np.bincount(hit, records.size[trades], length)
+    filled = np.bincount(event[len(trades) :] + changes.side[fills], amounts, length)
+    own, other = (np.minimum(filled[side] / np.maximum(traded[hit], 1), 1) for side in (hit, hit + 1 - 2 * (hit % 3)))
+    return records.size[trades] * own, records.size[trades] * other
+
+
+def _aggressors(stamps: np.ndarray, records: Records, trades: np.ndarray, ids: pa.ChunkedArray) -> np.ndarray:
+    """`stamps`, made to differ between trades that name different aggressors and are of different exchange events."""
+    tied = np.flatnonzero(np.diff(stamps[trades]) == 0)
+    one, other = trades[tied], trades[tied + 1]
+    after = np.minimum(other + 1, len(stamps) - 1)
+    makers = (records.action[other] == EXECUTE) | (
+        (records.order[after] == records.order[other]) & (records.side[after] != records.side[other])
+    )
+    new = (records.order[one] != records.order[other]) & ~makers & (records.flags[other - 1] >= LAST)
+    new[new] = (ids.take(one[new]).to_numpy() != 0) & (ids.take(other[new]).to_numpy() != 0)
+    if not new.any():
+        return stamps
+    stamps, bumps = stamps.copy(), np.zeros(len(trades), np.int64)
+    bumps[tied[new] + 1] = 1
+    stamps[trades] += np.cumsum(bumps) << 40
+    return stamps
 
 
 def resting(records: pa.Table) -> pa.Table:
     """The orders left after these records, as a snapshot that later records can follow."""
-    _, rows, sizes = _follow_orders(_arrays(records), np.ones(len(records), bool), np.zeros(len(records), np.int8))
+    arrays = _arrays(records)
+    _, rows, sizes = _follow_orders(
+        arrays._replace(flags=arrays.flags.copy()), np.ones(len(records), bool), np.zeros(len(records), np.int8)
+    )
     left = records.take(rows)
     columns = {"time": records["time"].to_numpy().max(), "action": ADD, "size": sizes, "flags": SNAPSHOT | LAST}
     for name, value in columns.items():
@@ -94,7 +202,8 @@ def _arrays(records: pa.Table) -> Records:
 def _follow_orders(records: Records, settled: np.ndarray, fates: np.ndarray) -> tuple[Changes, np.ndarray, np.ndarray]:
     """What each record does, and for each order that remains, the record that placed it and its size.
 
-    Records that are no order flow get their fate.
+    Records that are no order flow get their fate. Eurex and Nasdaq send a modification as a cancel and then an add on
+    that side, in one exchange event: the removal is moved to the add, which then does what one MODIFY would.
     """
     action, side, price, size, flags, order = records
     n, n_orders = len(action), order.max() + 1
@@ -107,15 +216,21 @@ def _follow_orders(records: Records, settled: np.ndarray, fates: np.ndarray) -> 
     )
     placed, left = np.full(n_orders, -1, np.int64), np.zeros(n_orders, np.int64)
     owed, owed_in = np.zeros(n_orders, np.int64), np.full(n_orders, -1, np.int64)
+    cancels, first, end = np.empty((3, n), np.int64), [0, 0, 0], [0, 0, 0]  # of this exchange event, by side
     cleared_at = event = 0
+    aggressor = NO_SIDE
     for k in range(n):
         o, snapshot = order[k], flags[k] & SNAPSHOT
         if action[k] == CLEAR or (snapshot and (k == 0 or not flags[k - 1] & SNAPSHOT)):
             clear[k], cleared_at = True, k
         known = placed[o] >= cleared_at and left[o] > 0
         fill = owed[o] if owed_in[o] == event else 0
-        if action[k] == FILL or action[k] == EXECUTE:
-            owed[o], owed_in[o] = fill + size[k], event
+        if action[k] == TRADE:
+            aggressor = side[k]
+        elif action[k] == FILL or action[k] == EXECUTE:
+            # An order that is repriced across the spread is filled at its new price: its old queue was not traded.
+            if not (known and action[k] == FILL and side[k] == aggressor and price[k] != price[placed[o]]):
+                owed[o], owed_in[o] = fill + size[k], event
         elif action[k] <= MODIFY or action[k] == DELETE:
             leaves = action[k] == CANCEL or action[k] == DELETE
             if known:
@@ -127,9 +242,21 @@ def _follow_orders(records: Records, settled: np.ndarray, fates: np.ndarray) -> 
                 fates[k] = Fate.FILL.value if fill else Fate.UNKNOWN_ORDER.value
             if not leaves and side[k] != NO_SIDE and side[k] == book_side[k] and not np.isnan(price[k]):
                 placed[o], left[o], added[k] = k, size[k], size[k]
+            s = book_side[k]
+            if action[k] == CANCEL and known and not left[o] and not filled[k] and not fates[k]:
+                cancels[s, end[s]] = k
+                end[s] += 1
+            elif action[k] == ADD and added[k] and not known and first[s] < end[s] and not clear[k]:
+                cancel = cancels[s, first[s]]
+                first[s] += 1
+                old_price[k], removed[k], removed[cancel] = old_price[cancel], removed[cancel], 0
+                fates[cancel] = Fate.MODIFIED.value
         if snapshot or clear[k]:
             fates[k] = Fate.SNAPSHOT.value
-        event += settled[k]
+        if settled[k] or flags[k] >= LAST or clear[k]:
+            first[BID] = end[BID] = first[ASK] = end[ASK] = 0
+        if settled[k]:
+            event, aggressor = event + 1, NO_SIDE
     remain = np.flatnonzero((placed >= cleared_at) & (left > 0))
     return Changes(clear, book_side, old_price, removed, filled, price, added), placed[remain], left[remain]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qhlib.feeds.calendar.hours import DAY_MINUTES
-from qhlib.feeds.calendar.splitting import Skipped, by_symbol, clock_of
+from qhlib.feeds.calendar.splitting import Tally, by_symbol, clock_of
 from qhlib.feeds.records import Chunk
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.timestamps import SECOND
@@ -26,7 +26,7 @@ def minutes_covered(chunks: Iterable[Chunk], feed: Feed) -> Coverage:
     found = Coverage(np.zeros(DAY_MINUTES, bool), np.zeros(DAY_MINUTES, bool), set())
     for chunk in chunks:
         flowing = np.ones(len(chunk.rows), bool) if chunk.state is None else ~chunk.state
-        for _, chosen in by_symbol(chunk, feed, Skipped()):
+        for _, chosen in by_symbol(chunk, feed, Tally()):
             minutes = clock_of(chunk)[chosen] // (60 * SECOND)
             for marks, mask in ((found.quoted, flowing[chosen]), (found.traded, chunk.traded[chosen] > 0)):
                 distinct = pd.unique(minutes[mask])

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NoReturn, TypeAlias
 
 import numpy as np
@@ -11,8 +11,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qhlib.errors import InputError
+from qhlib.feeds.tables.text import NULLS
 
 Column: TypeAlias = pa.ChunkedArray
+
+_WRAPPED = r"^(?:np\.\w+\('?(.*?)'?\)|b'(.*)'|`(.*))$"  # as numpy, Python's bytes and kdb+ print a value
+_DIGITS = 12  # of a price that are free of the noise of arithmetic
+
+
+@dataclass
+class Log:
+    """What reading has settled, so that none of it is settled in silence."""
+
+    used: set[str] = field(default_factory=set)  # the settings that had an effect, as flags
+    columns: set[tuple[str, str]] = field(default_factory=set)  # (ours, theirs), where the names differ
+    notes: set[str] = field(default_factory=set)
+    clocks: dict[str, tuple[str, int]] = field(default_factory=dict)  # how a file's numbers are read as times
+
+    def update(self, other: "Log") -> None:
+        self.used |= other.used
+        self.columns |= other.columns
+        self.notes |= other.notes
 
 
 @dataclass(frozen=True)
@@ -23,6 +42,8 @@ class Batch:
     offset: int  # data rows before this batch
     table: pa.Table
     decimal: str | None = "."
+    log: Log = field(default_factory=Log)
+    file_name: str = ""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -65,11 +86,15 @@ class Batch:
         """Trimmed text, with empty cells as nulls."""
         column = self.convert(name, self.table[name], lambda c: c.cast(pa.string()), "which cannot be read as text")
         column = pc.utf8_trim_whitespace(column)
-        return pc.if_else(pc.equal(column, ""), None, column)
+        if re.match(_WRAPPED, pc.first(column).as_py() or ""):
+            column = pc.replace_substring_regex(column, _WRAPPED, r"\1\2\3")
+        return pc.if_else(pc.is_in(column, pa.array(NULLS)), None, column)
 
     def digits(self, name: str) -> Column:
         """Text with thousands marks removed and a decimal point."""
         column = pc.replace_substring_regex(self.text(name), r"\b[ '\x{a0}\x{202f}](\d{3})\b", r"\1")
+        column = pc.replace_substring_regex(column, r"^\+?([-\d.,]*\d)[fjihe]?$", r"\1")  # kdb+ appends the type
+        self.log.used.add("--decimal")
         if self.decimal is None:
             commas = pc.match_substring(column, ",").fill_null(False).to_numpy()
             self.refuse(commas, name, 'where the comma may mark decimals or thousands. Give --decimal "," or "."')
@@ -99,6 +124,21 @@ class Batch:
         self.refuse(np.isinf(values) if optional else ~np.isfinite(values), name, problem)
         return values
 
+    def prices(self, name: str, *, optional: bool = False) -> np.ndarray:
+        """`numbers` without the noise of floating point, so that equal prices compare equal."""
+        values = self.numbers(name, optional=optional)
+        if not (np.abs(np.round(values, 6) - values) > 0).any():
+            return values
+        distinct, codes = np.unique(values, return_inverse=True)
+        single = distinct.astype(np.float32)
+        were_single = (
+            np.allclose(single, distinct, rtol=1e-14, atol=0, equal_nan=True) and (distinct * 1024 % 1 > 0).any()
+        )
+        clean = (single.astype(str) if were_single else np.char.mod(f"%.{_DIGITS}g", distinct)).astype(float)
+        if (np.abs(clean - distinct) > 0).any():
+            self.log.notes.add("Repair: prices that carry the noise of floating point were rounded.")
+        return clean[codes]
+
     def sizes(self, name: str, *, optional: bool = False) -> np.ndarray:
         values = self.numbers(name, optional=optional)
         self.refuse(values < 0, name, "but a size cannot be negative. Mend or delete that row")
@@ -118,8 +158,7 @@ class Batch:
         if not pa.types.is_binary(column.type):
             column = self.text(name).cast(pa.binary())
         coded = column.fill_null(b"").combine_chunks().dictionary_encode()
-        names = [value.decode(errors="replace") for value in coded.dictionary.to_pylist()]
-        return coded.indices.to_numpy(), [unicodedata.normalize("NFKC", name).strip().upper() for name in names]
+        return coded.indices.to_numpy(), [_label(value) for value in coded.dictionary.to_pylist()]
 
     def choice(self, name: str, meanings: Mapping[str, int]) -> np.ndarray:
         """The meaning of each row's keyword, whatever its case."""
@@ -128,6 +167,13 @@ class Batch:
         words = ", ".join(word or "empty" for word in meanings)
         self.refuse(np.array([n not in known for n in names])[codes], name, f"but must be one of: {words}")
         return np.array([known[n] for n in names], dtype=np.int8)[codes]
+
+
+def _label(cell: bytes) -> str:
+    word = re.sub(_WRAPPED, r"\1\2\3", unicodedata.normalize("NFKC", cell.decode(errors="replace")).strip())
+    if re.fullmatch(r"[-+]?\d\.\d+e\+00|[-+]?\d+[.,]0*|\+\d+", word):  # a whole number, saved as a float
+        word = f"{float(word.replace(',', '.')):.15g}"
+    return word.upper()
 
 
 def _is_number(column: Column) -> bool:

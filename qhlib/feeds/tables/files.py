@@ -20,10 +20,14 @@ BLOCK_BYTES = 1 << 24
 _CODECS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\x50\x2a\x4d\x18": "zstd", b"BZh": "bz2"}
 _FOREIGN = {b"7z\xbc\xaf": "7z", b"Rar!": "RAR", b"\xfd7zXZ": "xz", b"PK\x03\x04": "nested zip"}
 _PAPERWORK = re.compile(
-    r"(^|/)(\.|__MACOSX/|~\$)|(readme|licen[cs]e)[^/]*$|\.(md|pdf|html|toml|py|ipynb|log|png|ini|db)$"
+    r"(^|/)(\.|__MACOSX/|~\$)|(readme|licen[cs]e)[^/]*$|\.(md|pdf|html|toml|py|ipynb|log|png|ini|db|checksum)$"
     r"|(^|/)(manifest|metadata|meta|condition|symbology)\.(json|csv)$",
     re.IGNORECASE,
 )
+
+
+class NoRecords(InputError):
+    """A file has a header and nothing else, as vendors send for a holiday. Beside other files, it is passed over."""
 
 
 @dataclass(frozen=True)

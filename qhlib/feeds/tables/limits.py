@@ -8,6 +8,7 @@ ROWS_A_DAY = 50_000_000  # of one contract
 EXPANSION = 1_000  # of a compressed file, once it has given FREE_BYTES
 FREE_BYTES = 1 << 30
 BACKWARD_NS = 1_000_000_000  # a clock may step back this far, and is then held still
+BACKWARD_WHOLE_SECONDS_NS = 5_000_000_000  # the same, for one that has no fractions
 
 
 def check_rows(origin: str, rows: int) -> None:

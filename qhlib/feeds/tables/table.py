@@ -1,11 +1,12 @@
 """Tables with named columns, whether they come as delimited text, JSON lines, Parquet or a DataFrame."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, reduce
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from functools import cached_property, reduce
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,35 +14,20 @@ import pyarrow.json
 import pyarrow.parquet
 
 from qhlib.errors import InputError
-from qhlib.feeds.settings import Feed, level_columns
+from qhlib.feeds.settings import Feed, Mapped
 from qhlib.feeds.tables import text
-from qhlib.feeds.tables.columns import Batch
-from qhlib.feeds.tables.files import File
-from qhlib.market.tape import MAX_LEVELS
+from qhlib.feeds.tables.columns import Batch, Log
+from qhlib.feeds.tables.files import File, NoRecords
+from qhlib.feeds.tables.names import book_candidates, candidates, plain
+from qhlib.feeds.tables.timestamps import SECOND, epoch_nanoseconds
 
 NUMBER, WHOLE, ID, WORD, TIME = pa.float64(), pa.int64(), pa.uint64(), pa.binary(), pa.string()
 _BATCH_ROWS = 250_000
+_SAMPLE_ROWS, _SAMPLE_BYTES = 2_000, 1 << 17
+_LEVEL = re.compile(r"((?:bid|ask)_(?:price|size))(?:_(\d+))?")
 
-# Other spellings of our column names, the preferred first, as `plain` leaves them.
-_ALIASES = {
-    "time": ["tsevent", "exchangetimestamp", "time", "timestamp", "datetime", "ts"],
-    "event": ["event", "eventtype"],
-    "size": ["size", "amount", "volume", "quantity", "qty"],
-    "side": ["side", "direction", "aggressor", "aggressorside"],
-    "symbol": ["symbol", "ticker"],
-}
-for _level in range(MAX_LEVELS):
-    for _name in level_columns(_level):
-        _side, _what = _name.split("_")[:2]
-        _short, _long = ("px", ["price", "px", ""]) if _what == "price" else ("sz", ["size", "sz", "amount", "qty"])
-        _ALIASES[_name] = [f"{_side}{_short}{_level:02d}", f"{_side}{_what}{_level + 1}"]
-        _ALIASES[_name] += [] if _level else [_side + word for word in _long]
-
-
-@cache
-def plain(name: str) -> str:
-    """A column name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+Stream = Callable[[dict[int, pa.DataType], bool], Iterable[pa.Table]]
+"""Yields the columns at the given positions, in small pieces if the flag is set."""
 
 
 @dataclass(frozen=True)
@@ -49,25 +35,106 @@ class Table:
     """A table that has been recognised but not yet read."""
 
     origin: str
+    file_name: str
     header: tuple[str, ...]
-    stream: Callable[[dict[int, pa.DataType]], Iterable[pa.Table]]  # of the columns at these positions
+    stream: Stream
+    feed: Feed
     decimal: str | None = "."
-    mapped: Mapping[str, str] | None = None  # our name to the user's
+    preset: Mapping[str, str] = field(default_factory=dict)  # our name to the vendor's; "" if it has no such column
+    log: Log = field(default_factory=Log)
+    width: int = 0  # of delimited text, which may have no header
 
-    def position(self, name: str) -> int | None:
-        names = [plain(column) for column in self.header]
-        theirs = [plain(self.mapped[name])] if self.mapped and name in self.mapped else []
-        for alias in theirs + _ALIASES.get(name, [plain(name)]):
-            if names.count(alias) > 1:
-                raise InputError(f"{self.origin}: two columns are named {alias!r}. Rename or remove one.")
-            if alias in names:
-                return names.index(alias)
-        return names.index("date") if name == "time" and "date" in names else None
+    @cached_property
+    def names(self) -> list[str]:
+        return [plain(column) for column in self.header]
+
+    @cached_property
+    def mappings(self) -> list[Mapped]:
+        """The user's mappings that apply to this table, those for particular files first."""
+        name = self.file_name.lower()
+        mine = [each for each in self.feed.mappings() if fnmatchcase(name, f"*{each.files.lower()}*")]
+        return sorted((each for each in mine if plain(each.theirs) in self.names), key=lambda each: not each.files)
+
+    def holds(self, *theirs: str) -> bool:
+        """Whether the header has these very names."""
+        return all(plain(name) in self.names for name in theirs)
 
     def has(self, *names: str) -> bool:
-        return all(self.position(name) is not None for name in names)
+        return all(self._candidates(name) for name in names)
 
-    def batches(self, required: dict[str, pa.DataType], optional: dict[str, pa.DataType]) -> Iterator[Batch]:
+    def position(self, name: str) -> int | None:
+        """Where our column is. If several could be it, the data must tell which."""
+        found = self._candidates(name)
+        if len(found) > 1:
+            if len({self.names[k] for k in found}) == 1:
+                raise InputError(
+                    f"{self.origin}: two columns are named {self.header[found[0]]!r}. Rename or remove one."
+                )
+            found = self._settled(name, found)
+        return found[0] if found else None
+
+    def _candidates(self, name: str) -> list[int]:
+        if mapped := [each for each in self.mappings if each.ours == name]:
+            theirs = [plain(each.theirs) for each in mapped if each.files == mapped[0].files]
+            return [k for k, column in enumerate(self.names) if column in theirs]
+        if name in self.preset:
+            theirs = [plain(each) for each in self.preset[name].split("|") if each]
+            return [self.names.index(each) for each in theirs if each in self.names][:1]
+        if level := _LEVEL.fullmatch(name):
+            found = self._level(level[1], int(level[2] or 1) - 1)
+        else:
+            found = candidates(self.names, name) or (candidates(self.names, "date") if name == "time" else [])
+        taken = {plain(each.theirs) for each in self.mappings if not each.ours.endswith("_venue")}
+        found = [k for k in found if self.names[k] not in taken]
+        return [k for k in found if self.names[k] == plain(name)] or found
+
+    @cached_property
+    def _book(self) -> dict[tuple[str, int | None], list[int]]:
+        return book_candidates(self.names)
+
+    @cached_property
+    def _best_number(self) -> int:
+        """The number that the header gives, or would give, to the best level."""
+        if ("bid_price", 0) in self._book:
+            return 0
+        both = [self._book.get(("bid_price", number)) for number in (None, 1)]
+        if both[0] and both[1]:
+            sample = self.sample({"bare": both[0][0], "first": both[1][0]})
+            return 0 if (sample.numbers("first", optional=True) < sample.numbers("bare", optional=True)).any() else 1
+        return 1
+
+    def _level(self, column: str, level: int) -> list[int]:
+        numbered = self._book.get((column, self._best_number + level), [])
+        return numbered if numbered or level else self._book.get((column, None), [])
+
+    def _settled(self, name: str, found: list[int]) -> list[int]:
+        """The candidates, if they say the same once turnover and running totals are set aside."""
+        extra = {each: self.position(each) for each in ("price" if name == "size" else "date",) if each != name}
+        sample = self.sample({self.header[k]: k for k in found} | {n: k for n, k in extra.items() if k is not None})
+        try:
+            if name == "size":
+                found = [k for k in found if not any(_derived(sample, self.header[k], self.header[j]) for j in found)]
+            if found and all(_alike(sample, name, self.header[found[0]], self.header[k], self.feed) for k in found[1:]):
+                return found
+        except InputError:
+            pass  # a candidate that cannot be read settles nothing
+        theirs = [self.header[k] for k in self._candidates(name)]
+        raise InputError(
+            f"{self.origin}: {name} could be {' or '.join(map(repr, theirs))}, which differ. Say which, as in "
+            f"--column {name}={theirs[0]}."
+        )
+
+    def sample(self, positions: Mapping[str, int]) -> Batch:
+        """The first rows of the columns at these positions, untyped."""
+        for table in self.stream(dict.fromkeys(positions.values(), WORD), True):
+            if len(table):
+                columns = pa.table({name: table[str(k)] for name, k in positions.items()})
+                return Batch(self.origin, 0, columns, self.decimal, file_name=self.file_name)
+        raise NoRecords(f"{self.origin}: no rows of data.")
+
+    def batches(
+        self, required: dict[str, pa.DataType], optional: dict[str, pa.DataType], *, small: bool = False
+    ) -> Iterator[Batch]:
         """Stream the named columns. The types are hints for the parser; `Batch` makes sure of them."""
         if missing := [name for name in required if not self.has(name)]:
             raise InputError(
@@ -76,14 +143,42 @@ class Table:
             )
         wanted = optional | required
         positions = {name: k for name in wanted if (k := self.position(name)) is not None}
+        if "date" in positions and positions["date"] == positions.get("time"):
+            del positions["date"]
+        self.log.used.update(str(each) for each in self.mappings if self._took(each, positions))
+        self.log.columns.update((name, self.header[k]) for name, k in positions.items() if self.names[k] != plain(name))
         offset = 0
-        for table in self.stream({k: wanted[name] for name, k in positions.items()}):
+        for table in self.stream({k: wanted[name] for name, k in positions.items()}, small):
             table = _without_empty_rows(pa.table({name: table[str(k)] for name, k in positions.items()}))
             if len(table):
-                yield Batch(self.origin, offset, table, self.decimal)
+                yield Batch(self.origin, offset, table, self.decimal, self.log, self.file_name)
             offset += len(table)
         if not offset:
-            raise InputError(f"{self.origin}: no rows of data.")
+            raise NoRecords(f"{self.origin}: no rows of data.")
+
+    def _took(self, mapped: Mapped, positions: dict[str, int]) -> bool:
+        return mapped.ours in positions and self.names[positions[mapped.ours]] == plain(mapped.theirs)
+
+
+def _alike(sample: Batch, name: str, one: str, other: str, feed: Feed) -> bool:
+    if name == "time":
+        kept = Batch(sample.origin, 0, sample.table.filter(sample.table[one].is_valid()), sample.decimal)
+        return bool((np.abs(epoch_nanoseconds(kept, one, feed) - epoch_nanoseconds(kept, other, feed)) < SECOND).all())
+    if "price" in name or "size" in name:
+        return np.array_equal(sample.numbers(one, optional=True), sample.numbers(other, optional=True), equal_nan=True)
+    return bool(pc.utf8_upper(sample.text(one)).equals(pc.utf8_upper(sample.text(other))))
+
+
+def _derived(sample: Batch, column: str, size: str) -> bool:
+    """Whether a column is the turnover or the running total of another."""
+    values, sizes = sample.numbers(column, optional=True), sample.numbers(size, optional=True)
+    traded = (sizes > 0) & (values > 0)
+    if column == size or not traded.any() or np.array_equal(values[traded], sizes[traded]):
+        return False
+    if traded.sum() > 2 and np.allclose(np.diff(values[traded]), sizes[traded][1:]):
+        return True
+    prices = sample.numbers("price", optional=True) if "price" in sample else np.nan
+    return np.allclose(values[traded], (prices * sizes)[traded], rtol=1e-4, atol=0.005)
 
 
 def _without_empty_rows(table: pa.Table) -> pa.Table:
@@ -95,59 +190,77 @@ def _without_empty_rows(table: pa.Table) -> pa.Table:
 def open_table(file: File, feed: Feed) -> Table:
     """Recognise the container by its content."""
     if file.head(4) == b"PAR1":
-        table = _parquet(file)
-    elif any(re.match(rb'\s*\[?\s*\{\s*("|$)', line) for line in text.first_lines(file)[:5]):
-        table = _json_lines(file)
-    else:
-        table = delimited(file, text.layout_of(file, feed.decimal))
-    return replace(table, mapped=feed.columns)
+        return _parquet(file, feed)
+    if any(re.match(rb'\s*\[?\s*\{\s*("|$)', line) for line in text.first_lines(file)[:5]):
+        return _json_lines(file, feed)
+    return delimited(file, text.layout_of(file, feed.decimal), feed)
 
 
-def delimited(file: File, layout: text.Layout) -> Table:
+def delimited(file: File, layout: text.Layout, feed: Feed) -> Table:
+    def read(types: dict[int, pa.DataType], small: bool) -> Iterator[pa.Table]:
+        return text.read_delimited(file, layout, types, _SAMPLE_BYTES if small else None)
+
     if len(layout.header) > layout.width and any(name.strip() for name in layout.header[layout.width :]):
         raise InputError(f"{file}, data row 1: {layout.width} fields under a header of {len(layout.header)}. Mend it.")
-    header = layout.header[: layout.width]
-    return Table(str(file), header, lambda types: text.read_delimited(file, layout, types), layout.decimal)
+    log = Log(used={"--decimal"})
+    return Table(
+        str(file), file.name, layout.header[: layout.width], read, feed, layout.decimal, log=log, width=layout.width
+    )
 
 
-def frame_table(frame: pd.DataFrame, feed: Feed) -> Table:
-    """A DataFrame's columns, and its index if that holds times."""
-    if isinstance(frame.index, pd.DatetimeIndex) and (name := frame.index.name or "time") not in frame.columns:
-        frame = frame.rename_axis(name).reset_index()
+def frame_table(frame: pd.DataFrame, feed: Feed, origin: str) -> Table:
+    """A DataFrame's columns, and the levels of its index that have a name or hold times."""
+    preset = {}
+    for number in range(frame.index.nlevels):
+        level = frame.index.get_level_values(number)
+        timed = isinstance(level, pd.DatetimeIndex | pd.TimedeltaIndex)
+        if (name := level.name or ("time" if timed else None)) is not None and name not in frame.columns:
+            if timed and plain(str(name)) != "date" and not candidates([plain(str(c)) for c in frame.columns], "time"):
+                preset["time"] = str(name)
+            frame = frame.assign(**{str(name): level})
 
-    def column(position: int) -> pa.Array:
-        values = frame.iloc[:, position]
+    def column(position: int, rows: int | None) -> pa.Array:
+        values = frame.iloc[:rows, position]
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            values = values.astype(object)
         return pa.array(values.astype("string") if values.dtype == object else values)
 
-    def stream(types: dict[int, pa.DataType]) -> list[pa.Table]:
-        return [pa.table({str(k): column(k) for k in types})]
+    def stream(types: dict[int, pa.DataType], small: bool) -> Iterator[pa.Table]:
+        if small:
+            yield pa.table({str(k): column(k, _SAMPLE_ROWS) for k in types})
+        yield pa.table({str(k): column(k, None) for k in types})[_SAMPLE_ROWS if small else 0 :]
 
-    return Table("the DataFrame", tuple(map(str, frame.columns)), stream, feed.decimal or ".", feed.columns)
+    return Table(origin, "", tuple(map(str, frame.columns)), stream, feed, feed.decimal or ".", preset)
 
 
-def _parquet(file: File) -> Table:
+def _parquet(file: File, feed: Feed) -> Table:
     def opened(stream: object) -> pyarrow.parquet.ParquetFile:
         try:
             return pyarrow.parquet.ParquetFile(stream, pre_buffer=False)
         except pa.ArrowInvalid:
             raise InputError(f"{file}: a truncated or compressed Parquet file. Get it again, or unpack it.") from None
 
-    def read(types: dict[int, pa.DataType]) -> Iterator[pa.Table]:
+    def read(types: dict[int, pa.DataType], small: bool) -> Iterator[pa.Table]:
         with file.open() as stream:
-            for batch in opened(stream).iter_batches(
-                _BATCH_ROWS, columns=[header[k] for k in types], use_threads=False
-            ):
+            rows, columns = _SAMPLE_ROWS if small else _BATCH_ROWS, [header[k] for k in types]
+            for batch in opened(stream).iter_batches(rows, columns=columns, use_threads=False):
                 yield pa.table({str(k): batch[header[k]] for k in types})
 
     with file.open() as stream:
-        header = tuple(opened(stream).schema_arrow.names)
-    return Table(str(file), header, read)
+        parquet = opened(stream)
+        header, schema = tuple(parquet.schema_arrow.names), parquet.schema_arrow
+        if not parquet.metadata.num_rows:
+            raise NoRecords(f"{file}: no rows of data.")
+    unnamed = "__index_level_0__"  # where pandas keeps an index that has no name
+    indexed = unnamed in header and pa.types.is_timestamp(schema.field(unnamed).type)
+    preset = {"time": unnamed} if indexed and not candidates([plain(name) for name in header], "time") else {}
+    return Table(str(file), file.name, header, read, feed, feed.decimal or ".", preset)
 
 
-def _json_lines(file: File) -> Table:
-    def read(types: dict[int, pa.DataType]) -> Iterator[pa.Table]:
+def _json_lines(file: File, feed: Feed) -> Table:
+    def read(types: dict[int, pa.DataType], small: bool) -> Iterator[pa.Table]:
         done = 0
-        for block in text.lines(file):
+        for block in text.lines(file, _SAMPLE_BYTES if small else None):
             if block.strip():
                 found = _parse_json(file, block, done)
                 rows = len(next(iter(found.values())))
@@ -155,7 +268,7 @@ def _json_lines(file: File) -> Table:
                 done += rows
 
     header = tuple(_parse_json(file, b"\n".join(text.first_lines(file)), 0))
-    return Table(str(file), header, read)
+    return Table(str(file), file.name, header, read, feed, feed.decimal or ".")
 
 
 def _parse_json(file: File, block: bytes, done: int) -> dict[str, pa.ChunkedArray]:

@@ -13,10 +13,12 @@ import pyarrow.csv
 
 from qhlib.errors import InputError
 from qhlib.feeds.tables import limits
-from qhlib.feeds.tables.files import File
+from qhlib.feeds.tables.files import File, NoRecords
 
 _NUMERIC = re.compile(r"\s*[-+]?[.,]?\d")
 _BLANK = re.compile(r"[\s,;|\"\x1a]*|```\w*\s*")
+_TRAILER = re.compile(rb"[\r\n]END\|[^\r\n]*\s*$")  # the last line of a Daily TAQ file, which counts the others
+NULLS = ["", "NaN", "nan", "NA", "N/A", "#N/A", "<NA>", "NaT", "None", "null", "NULL", "0N", "0n"]
 _EVIDENCE = {  # numbers that can be read in one way only
     ",": re.compile(r"-?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d{1,3}([.\s]\d{3})+,\d+|\d{1,3}(\.\d{3}){2,})"),
     ".": re.compile(r"-?(\d+\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d+|\d{1,3}([,\s]\d{3})+\.\d+|\d{1,3}(,\d{3}){2,})"),
@@ -93,12 +95,17 @@ def layout_of(file: File, decimal: str | None) -> Layout:
     if not filled:
         raise InputError(f"{file}: the file is empty. Export or download it again.")
     separator = next((s for s in "\t;|," if 2 * sum(text.count(s) >= 2 for text in filled) >= len(filled)), None)
+    if separator is None and len(filled) > 1 and len({text.count(" ") for text in filled[1:]}) == 1:
+        separator = " " if _is_data(filled[-1].split(" ")) else None  # as numpy saves an array
+        texts = [text.removeprefix("# ") for text in texts]
     if separator is None:
         raise InputError(f"{file}: not DBN, Parquet, JSON lines, or a table separated by commas, semicolons or tabs.")
     rows = [next(csv.reader([text], delimiter=separator), []) for text in texts]
     skip = next((k for k, row in enumerate(rows) if _is_data(row)), None)
     if skip is None:
-        raise InputError(f"{file}: no rows of data follow the header. Export or download it again.")
+        raise (NoRecords if len(filled) == 1 else InputError)(
+            f"{file}: no rows of data follow the header. Export or download it again."
+        )
     top = max(range(skip), key=lambda k: len({cell for cell in rows[k] if cell.strip()}), default=-1)
     header = rows[top] if skip and sum(bool(cell.strip()) for cell in rows[top]) >= 3 else []
     if header:  # below it, one number is enough to make a row data
@@ -123,10 +130,12 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str | None:
     return "." if votes["."] or separator == "," else None
 
 
-def read_delimited(file: File, layout: Layout, types: dict[int, pa.DataType]) -> Iterator[pa.Table]:
-    """Stream the columns at the given positions. A block that will not parse as `types` comes as text."""
+def read_delimited(file: File, layout: Layout, types: dict[int, pa.DataType], size: int | None) -> Iterator[pa.Table]:
+    """Stream the columns at the given positions, `size` bytes at a time. A block that will not parse as `types` comes as text."""
     done, skip = 0, layout.skip
-    for block in lines(file):
+    for block in lines(file, size):
+        if trailer := _TRAILER.search(block, max(len(block) - 200, 0)):
+            block = block[: trailer.start() + 1]
         if skip:
             block, skip = re.split(rb"\r\n|\r|\n", block, maxsplit=skip)[-1], 0
         if not block or block.isspace():
@@ -171,7 +180,7 @@ def _parse(block: bytes, layout: Layout, types: dict[int, pa.DataType], *, threa
             column_types={str(k): kind for k, kind in types.items()},
             include_columns=[str(k) for k in types],
             decimal_point=layout.decimal or ".",
-            null_values=["", "NaN", "nan", "NA", "null", "NULL"],
+            null_values=NULLS,
             strings_can_be_null=True,
         ),
     )

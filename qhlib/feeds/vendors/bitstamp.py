@@ -35,7 +35,7 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
         snapshot &= batch.offset == 0 and snapshot.sum() >= _BULK
         flags = (orders.LAST + orders.SNAPSHOT * snapshot).astype(np.uint8)
         rows = pa.table(columns | {"action": action, "order": batch.whole("id", ID), "flags": flags})
-        yield Chunk(rows, np.zeros(len(rows)), state=snapshot)
+        yield Chunk(rows, np.zeros(len(rows)), state=snapshot, log=batch.log)
 
 
 def read_trades(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
@@ -45,7 +45,9 @@ def read_trades(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
         buyer, seller = (batch.whole(name, ID).to_numpy() for name in ("buy_order_id", "sell_order_id"))
         bought = columns["side"] == BID
         parties = {"order": np.where(bought, seller, buyer), "taker": np.where(bought, buyer, seller)}
-        yield Chunk(pa.table(columns | parties), columns["size"] / _LOT)
+        yield Chunk(
+            pa.table(columns | parties), columns["size"] / _LOT, quoted=np.zeros(len(batch), bool), log=batch.log
+        )
 
 
 def _common(batch: Batch, feed: Feed, sides: dict[str, int]) -> dict[str, np.ndarray]:
@@ -54,7 +56,7 @@ def _common(batch: Batch, feed: Feed, sides: dict[str, int]) -> dict[str, np.nda
     return {
         "time": epoch_nanoseconds(batch, "time", feed),
         "side": batch.choice("side", sides),
-        "price": batch.numbers("price"),
+        "price": batch.prices("price"),
         "size": np.rint(sizes * _LOT).astype(np.int64),
     }
 

@@ -11,9 +11,9 @@ from qhlib.errors import InputError
 from qhlib.feeds.book import orders, queues
 from qhlib.feeds.book.levels import book_columns, book_types, count_levels, depth_at
 from qhlib.feeds.calendar.contracts import databento_label
-from qhlib.feeds.records import ASK, BID, NO_SIDE, Chunk, Fate, Flow, steady
+from qhlib.feeds.records import ASK, BID, NO_SIDE, Chunk, Fate, Flow
 from qhlib.feeds.settings import Feed, level_columns
-from qhlib.feeds.tables.columns import Batch
+from qhlib.feeds.tables.columns import Batch, Log
 from qhlib.feeds.tables.files import File
 from qhlib.feeds.tables.table import ID, NUMBER, TIME, WHOLE, WORD, Table, open_table
 from qhlib.feeds.tables.timestamps import epoch_nanoseconds
@@ -31,16 +31,25 @@ Columns = dict[str, np.ndarray]
 
 def schema_of(table: Table) -> str | None:
     """The schema that a table's columns show, if it is one of Databento's."""
-    if not table.has("ts_event", "action"):
+    if not table.holds("ts_event"):
         return None
+    if not table.has("action"):
+        return "bbo, ohlcv or other" if table.holds("rtype", "publisher_id") else None
+    if table.holds("bid_pb_00"):
+        return "cmbp-1 or tcbbo"
     if table.has("bid_price"):
+        batches = table.batches({"action": WORD}, {}, small=True)
+        if all(batch.labels("action")[1] == ["T"] for batch in batches):
+            return "tbbo"
         return "mbp-10" if table.has("bid_price_2") else "mbp-1"
     return "trades" if table.has("depth") and not table.has("order_id") else "mbo"
 
 
 def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
     (file,), done = files, 0
-    for columns, codes, symbols in (_binary if dbn.is_dbn(file) else _tabular)(file, feed):
+    table = None if dbn.is_dbn(file) else open_table(file, feed)
+    log, booked = table.log if table else Log(), set[int]()
+    for columns, codes, symbols in _tabular(table, feed) if table else _binary(file, feed):
         action, flags = columns["action"], columns["flags"]
         if "order" in columns and (flags & _TOP_OF_BOOK).any():
             raise InputError(f"{file}: this dataset gives the top of the book, not orders. Download it as mbp-1.")
@@ -50,11 +59,23 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
             record = done + int(early.argmax()) + 1
             raise InputError(f"{file}, record {record:,}: ts_event is long after ts_recv. Get the file again.")
         done += len(action)
+        publishers, trades = columns["publisher"], action == orders.TRADE
+        one = bool((publishers == publishers[0]).all())
+        booked.update(publishers[:1].tolist() if one and not trades.all() else np.unique(publishers[~trades]).tolist())
+        on_book = int(publishers[0]) in booked if one else np.isin(publishers, list(booked))
+        venues = pd.factorize(publishers) if feed.venue else None
         yield Chunk(
             pa.table(columns),
-            traded=columns["size"] * (action == orders.TRADE),
+            traded=np.where(trades & on_book, columns["size"], 0),  # trades made off the book choose no contract
             symbols=(codes, [databento_label(*symbol) for symbol in symbols]),
             state=snapshot | (action == orders.CLEAR),
+            clock=columns["received"],
+            venues=venues and (venues[0], [str(number) for number in venues[1]]),
+            log=log,
+        )
+    if not booked and "order" not in columns:
+        raise InputError(
+            f"{file}: every record is a trade, as in tbbo, so no order can be seen. Download mbo or mbp-1."
         )
 
 
@@ -100,8 +121,8 @@ def _prices(values: np.ndarray, scale: float) -> np.ndarray:
     return prices
 
 
-def _tabular(file: File, feed: Feed) -> Iterator[tuple[Columns, np.ndarray, list[tuple[str, int]]]]:
-    table, scale = open_table(file, feed), None
+def _tabular(table: Table, feed: Feed) -> Iterator[tuple[Columns, np.ndarray, list[tuple[str, int]]]]:
+    scale = None
     by_order = schema_of(table) == "mbo"
     required = {"ts_event": TIME, "action": WORD, "side": WORD, "price": NUMBER, "size": WHOLE}
     required |= {"order_id": ID} if by_order else book_types(1)
@@ -113,7 +134,7 @@ def _tabular(file: File, feed: Feed) -> Iterator[tuple[Columns, np.ndarray, list
             "received": epoch_nanoseconds(batch, "ts_recv", feed) if "ts_recv" in batch else times,
             "action": batch.choice("action", _ACTIONS),
             "side": batch.choice("side", _SIDES),
-            "price": batch.numbers("price", optional=True),
+            "price": batch.prices("price", optional=True),
             "size": batch.whole("size").to_numpy(),
             "flags": _whole_or_zero(batch, "flags", pa.uint8()),
             "publisher": _whole_or_zero(batch, "publisher_id", pa.uint16()),
@@ -145,18 +166,25 @@ def _symbols(batch: Batch) -> tuple[np.ndarray, list[tuple[str, int]]]:
     return codes, [(names[key >> 32], key & 0xFFFFFFFF) for key in keys.tolist()]
 
 
-def _main_venue(rows: pa.Table) -> tuple[pa.Table, np.ndarray]:
-    """The rows of the venue with the most. Others, such as trades made off the book, belong to no book of ours."""
+def _main_venue(rows: pa.Table) -> tuple[pa.Table, np.ndarray, tuple[str, ...]]:
+    """The rows of the publisher whose book is busiest, the fates of the others, and a note if they have books too."""
     publishers = rows["publisher"].to_numpy()
-    main = publishers == publishers[0]
-    if not main.all():
-        main = publishers == np.bincount(publishers).argmax()
-    return rows if main.all() else rows.filter(main), np.full(np.count_nonzero(~main), Fate.OTHER_VENUE, np.int8)
+    if (publishers == publishers[0]).all():
+        return rows, np.zeros(0, np.int8), ()
+    activity = np.bincount(publishers, rows["action"].to_numpy() <= orders.MODIFY)
+    main, notes = publishers == activity.argmax(), ()
+    if np.count_nonzero(activity) > 1:
+        notes = (
+            f"Publishers {', '.join(map(str, np.flatnonzero(activity)))} each have a book. The busiest, "
+            f"{activity.argmax()}, is taken; the setting `venue` chooses another.",
+        )
+    return rows.filter(main), np.full(np.count_nonzero(~main), Fate.OTHER_VENUE, np.int8), notes
 
 
 def order_flow(rows: pa.Table, feed: Feed) -> Flow:
-    rows, others = _main_venue(rows)
-    return replace(orders.replay(rows, feed.levels), set_aside=others)
+    rows, others, notes = _main_venue(rows)
+    flow = orders.replay(rows, feed.levels)
+    return replace(flow, set_aside=others, notes=flow.notes + notes)
 
 
 def resting(rows: pa.Table) -> pa.Table:
@@ -165,25 +193,37 @@ def resting(rows: pa.Table) -> pa.Table:
 
 def level_flow(rows: pa.Table, feed: Feed) -> Flow:
     """Events from the rows of mbp-1 or mbp-10, each of which carries the book."""
-    rows, others = _main_venue(rows)
-    times, notes = steady(rows["time"].to_numpy())
-    action, side, price, size, flags = (rows[name].to_numpy() for name in ("action", "side", "price", "size", "flags"))
-    quotes = queues.signed_quotes(rows)
+    rows, others, notes = _main_venue(rows)
+    line = orders.timeline(rows)
+    action, side, price, size = (rows[name].to_numpy() for name in ("action", "side", "price", "size"))
+    fates = np.where(line.flags & orders.SNAPSHOT > 0, np.int8(Fate.SNAPSHOT), np.int8(0))
+    # A cancel and an add in one exchange event are a modification, and the book between them never stood.
+    halves = (action[:-1] == orders.CANCEL) & (action[1:] == orders.ADD) & (side[:-1] == side[1:])
+    halves = np.append(halves & ~line.settled[:-1] & (line.flags[:-1] < orders.LAST), False)
+    halves[0] = False
+    standing = np.cumsum(~halves) - 1
+    fates[halves & (fates == 0)] = Fate.MODIFIED
+    names = [name for level in range(min(count_levels(rows), 2)) for name in level_columns(level)]
+    best = queues.queues_of(rows.select(names).filter(~halves))
+
+    steps = np.flatnonzero(action == orders.TRADE)
     # The price tells the side that is hit more surely than `side`, which some converters set to the resting order's.
-    hit = queues.side_hit(price, quotes)
-    hit = np.where(side == NO_SIDE, NO_SIDE, np.where(hit == NO_SIDE, 1 - side, hit)).astype(np.int8)
-    fates = np.where((flags & orders.SNAPSHOT > 0) | (action == orders.CLEAR), np.int8(Fate.SNAPSHOT), np.int8(0))
-    events = queues.net_events(times, quotes, action == orders.TRADE, hit, price.copy(), size.astype(float), fates)
+    hit = best.side_hit(price[steps], standing[steps])
+    hit = np.where((hit == NO_SIDE) & (side[steps] != NO_SIDE), 1 - side[steps], hit).astype(np.int8)
+    fates[steps[(side[steps] == NO_SIDE) & (fates[steps] == 0)]] = Fate.NO_AGGRESSOR
+    sizes, venues = size[steps].astype(float), np.zeros(len(steps), np.uint32)
+    trades = queues.Trades(line.times[steps], standing[steps], price[steps], sizes, hit, venues, sizes)
+    *events, executions = queues.net_events(line.times, standing, best, steps, trades, fates, refills=True)
     if count_levels(rows) > 1:
         fates[(fates == Fate.BOOK_ONLY) & (action <= orders.MODIFY)] = Fate.DEEP
+    bids, asks = (prices[standing] for prices in best.best_prices())
+    line.break_at_new_prices(bids, asks)
     return Flow(
-        times,
-        *queues.best_prices(quotes),
-        orders.settled_steps(times, flags),
-        fates,
-        *events,
+        *(line.times, bids, asks, line.settled, fates, *events),
         depth=lambda steps: depth_at(rows, steps),
-        suspended=orders.unreliable(flags),
+        executions=executions,
+        stamps=line.stamps,
+        suspended=line.suspended,
         set_aside=others,
-        notes=notes,
+        notes=line.notes + notes,
     )

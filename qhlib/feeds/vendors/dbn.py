@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qhlib.errors import InputError
-from qhlib.feeds.tables.files import File
+from qhlib.feeds.tables.files import File, NoRecords
 
 _RECORDS = {"mbo": databento_dbn.MBOMsg, "mbp-1": databento_dbn.MBP1Msg, "mbp-10": databento_dbn.MBP10Msg}
 _RTYPES = {"mbo": 160, "mbp-1": 1, "mbp-10": 10}
@@ -35,6 +35,13 @@ def metadata(file: File) -> databento_dbn.Metadata:
         ) from None
 
 
+def schema_of(file: File) -> str:
+    schema, length = metadata(file).schema, _metadata_length(file)
+    if len(file.head(length + 1)) == length:
+        raise NoRecords(f"{file}: no records follow the DBN header.")
+    return str(schema or "mixed")
+
+
 def records(file: File) -> Iterator[np.ndarray]:
     """Structured arrays over the file's bytes. These layouts are the same in DBN versions 1 to 3."""
     about = metadata(file)
@@ -57,8 +64,6 @@ def records(file: File) -> Iterator[np.ndarray]:
             yield found
     if rest:
         raise InputError(f"{file}: truncated in the middle of record {done + 1:,}. Download it again.")
-    if not done:
-        raise InputError(f"{file}: no records follow the DBN header. Remove the file, or download it again.")
 
 
 class Symbols:

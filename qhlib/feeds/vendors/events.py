@@ -5,26 +5,40 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from qhlib.feeds.book.levels import book_columns, book_types, depth_at
-from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Chunk, Fate, Flow, last_of_timestamp, steady
+from qhlib.feeds.book.levels import book_columns, book_types, depth_at, quotes_at
+from qhlib.feeds.records import (
+    ASK,
+    BID,
+    C_B,
+    LO_B,
+    MO_B,
+    NO_SIDE,
+    Chunk,
+    Executions,
+    Fate,
+    Flow,
+    last_of_timestamp,
+    steady,
+)
 from qhlib.feeds.settings import Feed
-from qhlib.feeds.tables.files import File
-from qhlib.feeds.tables.table import NUMBER, TIME, WHOLE, WORD, Table, open_table
+from qhlib.feeds.tables.table import NUMBER, TIME, WHOLE, WORD, Table
 from qhlib.feeds.tables.timestamps import epoch_nanoseconds
-from qhlib.feeds.vendors.quotes import LABELS, symbols_of
+from qhlib.feeds.vendors.labels import LABELS, refuse_interleaved_books, symbols_of
+from qhlib.feeds.vendors.layouts import Vendor
 
 FORMAT_VERSION = 1
 
 _NO_EVENT = -1
 _KINDS = {"LO": LO_B, "C": C_B, "MO": MO_B, "": _NO_EVENT}
-_SIDES = {"bid": BID, "ask": ASK, "": NO_SIDE}
+_SIDES = {"bid": BID, "ask": ASK, "": NO_SIDE, "b": BID, "a": ASK, "offer": ASK}
+_SIDES |= {"buy": BID, "sell": ASK, "s": ASK, "1": BID, "-1": ASK}  # the order's own side
+_TRADERS_SIDES = {"BUY", "SELL", "S"}
+_SAMPLE = 2_000  # events that are held to the book, to tell how a table is meant
 
 
-def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
-    return read_table(open_table(files[0], feed), feed)
-
-
-def read_table(table: Table, feed: Feed) -> Iterator[Chunk]:
+def read(table: Table, vendor: Vendor) -> Iterator[Chunk]:
+    feed = table.feed
+    refuse_interleaved_books(table)
     required = {"time": TIME, "event": WORD, "side": WORD, "size": NUMBER} | book_types(1)
     for batch in table.batches(required, LABELS | {"format_version": WHOLE} | book_types(feed.levels)):
         if "format_version" in batch:
@@ -34,21 +48,72 @@ def read_table(table: Table, feed: Feed) -> Iterator[Chunk]:
         size, is_event = batch.sizes("size", optional=True), kind != _NO_EVENT
         batch.refuse(is_event & (side == NO_SIDE), "side", "but an event needs bid or ask. Mend that row")
         batch.refuse(is_event & np.isnan(size), "size", "but an event needs one. Mend that row")
+        if _TRADERS_SIDES & set(batch.labels("side")[1]):  # a market order to buy takes the ask
+            side = np.where(kind == MO_B, 1 - side, side)
         columns = {
             "time": epoch_nanoseconds(batch, "time", feed),
             "type": np.where(is_event & (side == ASK), 5 - kind, kind).astype(np.int8),
             "size": np.nan_to_num(size),
         }
-        yield Chunk(pa.table(columns | book_columns(batch)), columns["size"] * (kind == MO_B), symbols_of(batch))
+        yield Chunk(
+            pa.table(columns | book_columns(batch)),
+            traded=np.where(kind == MO_B, columns["size"], 0),
+            symbols=symbols_of(batch, vendor),
+            venues=batch.labels("venue") if "venue" in batch else None,
+            log=batch.log,
+        )
+
+
+def _shown(book: list[np.ndarray], rows: np.ndarray, types: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The part of each event's size that its queue shows, between the row before and its own."""
+    on_ask = types > MO_B
+    was, now = (np.where(on_ask, -book[2][at], book[0][at]) for at in (rows - 1, rows))
+    had, left = (np.where(on_ask, book[3][at], book[1][at]) for at in (rows - 1, rows))
+    fall = np.select([now == was, (now < was) | (left == 0)], [had - left, np.inf], -np.inf)
+    return np.where(np.minimum(types, 5 - types) == LO_B, -fall, fall).clip(0, sizes)
+
+
+def _as_meant(
+    rows: pa.Table, types: np.ndarray, sizes: np.ndarray, alone: np.ndarray
+) -> tuple[pa.Table, tuple[str, ...]]:
+    """Mend `types` if the book shows their sides reversed, and the rows if each has the book before its event."""
+    book, notes = quotes_at(rows, 0), ()
+    trades = (types == MO_B) | (types == 5 - MO_B)
+    groups = {"market orders": trades, "limit orders and cancellations": ~trades & (types != _NO_EVENT)}
+    samples = {name: np.flatnonzero((group & alone)[:-1])[:_SAMPLE] for name, group in groups.items()}
+
+    def agreement(at: np.ndarray, lag: int, mirror: bool) -> float:
+        shown = _shown(book, at + lag, 5 - types[at] if mirror else types[at], sizes[at])
+        return float(np.mean(shown > 0.999 * sizes[at])) if len(at) >= 3 else np.nan
+
+    def best(lag: int) -> float:
+        scores = [len(at) * max(agreement(at, lag, False), agreement(at, lag, True)) for at in samples.values()]
+        return float(np.nansum(scores)) / max(sum(map(len, samples.values())), 1)
+
+    lag = 1 if best(0) < 0.6 and best(1) > 0.9 else 0
+    for name, at in samples.items():
+        if agreement(at, lag, False) < 0.3 and agreement(at, lag, True) > 0.8:
+            types[groups[name]] = 5 - types[groups[name]]
+            notes += (f"Repair: the side of {name} is not that of the queue they change, and was reversed.",)
+    if lag:
+        rows = rows.take(np.minimum(np.arange(len(rows)) + 1, len(rows) - 1))
+        notes += ("Repair: each row has the book before its event, and takes that of the next row.",)
+    return rows, notes
 
 
 def flow(rows: pa.Table, feed: Feed) -> Flow:
-    times, notes = steady(rows["time"].to_numpy())
-    types, sizes, bids, asks = (rows[name].to_numpy().copy() for name in ("type", "size", "bid_price", "ask_price"))
+    stamps, types, sizes = rows["time"].to_numpy(), rows["type"].to_numpy().copy(), rows["size"].to_numpy()
+    times, notes = steady(stamps)
+    last = last_of_timestamp(times)
+    alone = last & np.append(False, last[:-1])  # only then is a change of the book one event's doing
+    rows, repairs = _as_meant(rows, types, sizes, alone)
+    book = quotes_at(rows, 0)
+    bids, asks = book[0].copy(), book[2].copy()
+    trades = np.flatnonzero(alone & ((types == MO_B) | (types == 5 - MO_B)))
     fates = np.select([types == _NO_EVENT, sizes == 0], [Fate.BOOK_ONLY, Fate.ZERO_SIZE], Fate.EVENT).astype(np.int8)
     steps = np.flatnonzero(fates == Fate.EVENT)
     ends_span = (types == _NO_EVENT) & np.isnan(bids) & np.isnan(asks)
-    settled = last_of_timestamp(times) | ends_span | np.roll(ends_span, -1)
+    settled = last | ends_span | np.roll(ends_span, -1)
     return Flow(
         times,
         bids,
@@ -59,6 +124,8 @@ def flow(rows: pa.Table, feed: Feed) -> Flow:
         types[steps],
         sizes[steps],
         depth=lambda steps: depth_at(rows, steps),
+        executions=Executions(trades, sizes[trades], _shown(book, trades, types[trades], sizes[trades])),
+        stamps=stamps,
         given=True,
-        notes=notes,
+        notes=notes + repairs,
     )

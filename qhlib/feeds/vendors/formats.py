@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import pyarrow as pa
 
 from qhlib.errors import InputError
 from qhlib.feeds.records import Chunk, Flow
 from qhlib.feeds.settings import Feed
-from qhlib.feeds.tables.files import File, find_files
-from qhlib.feeds.tables.table import Table, open_table, plain
-from qhlib.feeds.vendors import bitstamp, databento, dbn, events, lobster, quotes
+from qhlib.feeds.tables.files import File, NoRecords, find_files
+from qhlib.feeds.tables.table import Table
+from qhlib.feeds.vendors import bitstamp, databento, dbn, events, lobster, quotes, ticks, updates
+from qhlib.feeds.vendors.layouts import NEW_YORK, Vendor, open_vendor
 
 Reader = Callable[[tuple[File, ...], Feed], Iterator[Chunk]]
 
@@ -26,14 +28,24 @@ class Format:
     resting: Callable[..., pa.Table] | None = None  # order-by-order formats: the book to carry into the next day
 
 
+def _read_table(
+    read: Callable[[Table, Vendor], Iterator[Chunk]], files: tuple[File, ...], feed: Feed
+) -> Iterator[Chunk]:
+    return read(*open_vendor(files[0], feed))
+
+
 LOBSTER, EVENT_TABLE, QUOTES, BITSTAMP = "LOBSTER", "event table", "quotes and trades", "Bitstamp order events"
+UPDATES = "level updates and trades"
+TABLE_READERS = {EVENT_TABLE: events.read, QUOTES: ticks.read}
+_read_ticks = partial(_read_table, ticks.read)
 FORMATS = {
     LOBSTER: Format(lobster.read, lobster.flow),
     "Databento mbo": Format(databento.read, databento.order_flow, resting=databento.resting),
     "Databento mbp-1": Format(databento.read, databento.level_flow),
     "Databento mbp-10": Format(databento.read, databento.level_flow),
-    EVENT_TABLE: Format(events.read, events.flow),
-    QUOTES: Format(quotes.read, quotes.flow, quotes.read_trades),
+    EVENT_TABLE: Format(partial(_read_table, events.read), events.flow),
+    QUOTES: Format(_read_ticks, quotes.flow, _read_ticks),
+    UPDATES: Format(partial(_read_table, updates.read), updates.flow, _read_ticks, updates.resting),
     BITSTAMP: Format(bitstamp.read, bitstamp.flow, bitstamp.read_trades, bitstamp.resting),
 }
 
@@ -45,6 +57,9 @@ class FileSet:
     format: str
     files: tuple[File, ...]
     trades: bool = False  # the trades of a format that keeps them in files of their own
+    mixed: bool = False  # may hold such trades among its quotes
+    vendor: str = ""
+    timezone: str | None = None  # of the vendor's wall clock
 
     def __str__(self) -> str:
         return str(self.files[0])
@@ -54,56 +69,79 @@ class FileSet:
         return (kind.read_trades if self.trades and kind.read_trades else kind.read)(self.files, feed)
 
 
-def sources_of(files: list[File], feed: Feed) -> tuple[list[FileSet], list[FileSet]]:
-    """The sources among the files, all of one format, and the Databento files of other schemas, which hold no book."""
-    sources = _lobster_pairs([file for file in files if lobster.NAME.match(file.name)])
-    sources += [_recognise(file, feed) for file in files if not lobster.NAME.match(file.name)]
-    _refuse_unused_mappings(sources, feed)
-    bookless = [source for source in sources if source.format not in FORMATS]
-    sources = [source for source in sources if source.format in FORMATS]
+def sources_of(files: list[File], feed: Feed) -> tuple[list[FileSet], list[str]]:
+    """The sources among the files, all of one format, and why each of the others is passed over."""
+    sources, passed = _lobster_pairs([file for file in files if lobster.NAME.match(file.name)]), []
+    for file in (file for file in files if not lobster.NAME.match(file.name)):
+        try:
+            source = _recognise(file, feed)
+        except NoRecords as error:
+            passed.append(str(error))
+            continue
+        if source.format in FORMATS:
+            sources.append(source)
+        else:
+            passed.append(
+                f"{file}: {source.format} records hold no order book, so limit orders and cancellations cannot be "
+                "seen. The schemas mbo, mbp-10 and mbp-1 have both the book and the trades."
+            )
     if not sources:
-        raise InputError(
-            f"{bookless[0]}: {bookless[0].format} records hold no order book. Download the mbo, mbp-10 or mbp-1 "
-            "schema, each of which includes the trades."
-        )
+        raise InputError(passed[0])
+    return of_one_format(sources), passed
+
+
+def of_one_format(sources: list[FileSet]) -> list[FileSet]:
+    """The sources, if they make a whole: one format, with both a book and trades."""
+    if any(source.format == UPDATES for source in sources):
+        sources = [replace(each, format=UPDATES) if each.format == QUOTES and each.trades else each for each in sources]
     examples = {source.format: source for source in sources}
     if len(examples) > 1:
         found = "; ".join(f"{source} is {name}" for name, source in examples.items())
         raise InputError(f"The files are in several formats: {found}. Name the files of one format.")
-    if FORMATS[sources[0].format].read_trades and len({source.trades for source in sources}) == 1:
+    apart = FORMATS[sources[0].format].read_trades and not any(source.mixed for source in sources)
+    if apart and len({source.trades for source in sources}) == 1:
         has, lacks = ("trades", "quotes or orders") if sources[0].trades else ("quotes or orders", "trades")
-        hint = "" if sources[0].trades else " If it is an event table, give --column event=NAME."
-        raise InputError(f"{sources[0]} holds {has} only. Name the file of {lacks} as well.{hint}")
-    return sources, bookless
+        hint = "If a column tells its quotes from its trades, give --column kind=NAME"
+        if not sources[0].trades:
+            hint = "If it has trades, give --column price=NAME; if it is an event table, --column event=NAME"
+        raise InputError(f"{sources[0]} holds {has} only. Name the file of {lacks} as well. {hint}.")
+    return sources
 
 
-def _refuse_unused_mappings(sources: list[FileSet], feed: Feed) -> None:
-    files = [each.files[0] for each in sources if each.format in (EVENT_TABLE, QUOTES, BITSTAMP)]
-    for ours, theirs in feed.columns.items():
-        if not any(plain(theirs) in map(plain, open_table(file, feed).header) for file in files):
-            raise InputError(f"{sources[0]}: no file has a column {theirs!r} to take as {ours}. Mend or drop --column.")
+def with_timezone(feed: Feed, sources: list[FileSet]) -> Feed:
+    """The feed in the zone of its vendor's wall clock, unless a zone was given."""
+    zone = next((source.timezone for source in sources if source.timezone), None)
+    return feed.model_copy(update={"timezone": zone}) if zone and "timezone" not in feed.model_fields_set else feed
 
 
 def _recognise(file: File, feed: Feed) -> FileSet:
     if dbn.is_dbn(file):
-        return FileSet(f"Databento {dbn.metadata(file).schema or 'mixed'}", (file,))
-    table = open_table(file, feed)
+        return FileSet(f"Databento {dbn.schema_of(file)}", (file,))
+    return source_of(file, *open_vendor(file, feed))
+
+
+def source_of(file: File, table: Table, vendor: Vendor) -> FileSet:
+    """Which format a table is in, by its columns."""
+    source = FileSet(QUOTES, (file,), vendor=vendor.name, timezone=vendor.timezone)
     if schema := databento.schema_of(table):
-        return FileSet(f"Databento {schema}", (file,))
+        return replace(source, format=f"Databento {schema}")
     if table.has("buy_order_id", "sell_order_id") or table.has("id", "action"):
-        return FileSet(BITSTAMP, (file,), trades=not table.has("action"))
-    if table.has("event"):
-        return FileSet(EVENT_TABLE, (file,))
-    if table.has("bid_price") or table.has("ask_price") or table.has("price"):
-        return FileSet(QUOTES, (file,), trades=not (table.has("bid_price") or table.has("ask_price")))
+        return replace(source, format=BITSTAMP, trades=not table.has("action"))
+    if table.has("is_snapshot", "side", "price"):
+        return replace(source, format=UPDATES)
+    if table.has("event") and not ticks.has_kinds(table):
+        return replace(source, format=EVENT_TABLE)
+    if holds := ticks.holds(table):
+        return replace(source, trades=holds == ticks.TRADE, mixed=holds == ticks.QUOTE | ticks.TRADE)
     raise _unrecognised(table)
 
 
 def _unrecognised(table: Table) -> InputError:
     if not table.header:
         return InputError(
-            f"{table.origin}: no header row. Add one; or, if this is a LOBSTER file, restore its name, which gives the "
-            "date: TICKER_YYYY-MM-DD_START_END_message_LEVELS.csv, and the same with orderbook."
+            f"{table.origin}: no header row. Add one; or, if this is a LOBSTER or Lean file, restore its name, which "
+            "gives the date: TICKER_YYYY-MM-DD_START_END_message_LEVELS.csv and the same with orderbook, or "
+            "YYYYMMDD_TICKER_Quote_Tick.csv and the same with Trade."
         )
     return InputError(
         f"{table.origin}: the columns {', '.join(map(repr, table.header[:20]))} match no format we read. Say which is "
@@ -127,7 +165,7 @@ def _lobster_pairs(files: list[File]) -> list[FileSet]:
             if not names:
                 raise InputError(f"{alone}: its {role} file is missing. Put it in the same folder, with the same name.")
             pair[role] = find_files(alone.path.parent, names[:1])[0]
-    return [FileSet(LOBSTER, (pair["message"], pair["orderbook"])) for pair in days.values()]
+    return [FileSet(LOBSTER, (pair["message"], pair["orderbook"]), timezone=NEW_YORK) for pair in days.values()]
 
 
 def _lobster_name(file: File) -> tuple[tuple, str]:

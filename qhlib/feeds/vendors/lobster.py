@@ -13,11 +13,11 @@ from qhlib.compiled import compiled
 from qhlib.errors import InputError
 from qhlib.feeds.book.levels import depth_at, quotes_at
 from qhlib.feeds.calendar.hours import Hours
-from qhlib.feeds.records import C_B, LO_B, MO_B, Chunk, Fate, Flow, last_of_timestamp, steady
+from qhlib.feeds.records import C_B, LO_B, MO_B, Chunk, Executions, Fate, Flow, last_of_timestamp, steady
 from qhlib.feeds.settings import Feed, level_columns
 from qhlib.feeds.tables import limits, text
 from qhlib.feeds.tables import table as tabular
-from qhlib.feeds.tables.columns import Batch
+from qhlib.feeds.tables.columns import Batch, Log
 from qhlib.feeds.tables.files import File
 from qhlib.feeds.tables.timestamps import SECOND
 
@@ -25,7 +25,6 @@ NAME = re.compile(
     r"(?P<ticker>.+?)_(?P<date>\d{4}-\d\d-\d\d)(?P<window>.*?)_(?P<role>message|orderbook)(?P<levels>_\d+)?\b",
     re.IGNORECASE,
 )
-TIMEZONE = "America/New_York"
 
 _PRICE_SCALE = 10_000.0
 _EMPTY = 9_999_999_999
@@ -54,7 +53,7 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
     rows = pa.table(messages.columns + books.columns, messages.column_names + books.column_names)
     _check_pair(files, rows)
     traded = rows["size"].to_numpy() * (rows["type"].to_numpy() == _EXECUTION)
-    yield Chunk(rows, traded, (np.zeros(len(rows), np.int8), [name["ticker"].upper()]))
+    yield Chunk(rows, traded, (np.zeros(len(rows), np.int8), [name["ticker"].upper()]), log=Log({"--decimal"}))
 
 
 def _positional(file: File, feed: Feed) -> tuple[text.Layout, tuple[str, ...]]:
@@ -68,7 +67,7 @@ def _message_batches(file: File, feed: Feed) -> Iterator[Batch]:
     if layout.width < len(index + _MESSAGE):
         raise InputError(f"{file}: {layout.width} columns, but LOBSTER messages have six: {', '.join(_MESSAGE)}.")
     types = {"time": tabular.NUMBER} | dict.fromkeys(("type", "size", "price", "direction"), tabular.WHOLE)
-    return tabular.delimited(file, replace(layout, header=index + _MESSAGE)).batches(types, {})
+    return tabular.delimited(file, replace(layout, header=index + _MESSAGE), Feed()).batches(types, {})
 
 
 def _book_batches(file: File, feed: Feed) -> Iterator[Batch]:
@@ -77,7 +76,7 @@ def _book_batches(file: File, feed: Feed) -> Iterator[Batch]:
     if not levels or extra > 1:
         raise InputError(f"{file}: {layout.width} columns, but a LOBSTER order book has four for each level.")
     names = tuple(level_columns(k)[j] for k in range(min(levels, feed.levels)) for j in (2, 3, 0, 1))
-    table = tabular.delimited(file, replace(layout, header=index + names))
+    table = tabular.delimited(file, replace(layout, header=index + names), Feed())
     return table.batches(dict.fromkeys(names, tabular.WHOLE), {})
 
 
@@ -132,8 +131,9 @@ def _check_pair(files: tuple[File, ...], rows: pa.Table) -> None:
 
 
 def flow(rows: pa.Table, feed: Feed) -> Flow:
-    times, notes = steady(rows["time"].to_numpy())
-    fates, halted, bids, asks, steps, types, sizes = _classify(_columns(rows))
+    stamps, columns = rows["time"].to_numpy(), _columns(rows)
+    times, notes = steady(stamps)
+    fates, halted, bids, asks, steps, types, sizes = _classify(columns)
     return Flow(
         times,
         bids,
@@ -144,9 +144,20 @@ def flow(rows: pa.Table, feed: Feed) -> Flow:
         types,
         sizes,
         depth=lambda steps: depth_at(rows, steps, _PRICE_SCALE),
+        executions=_executions(columns),
+        stamps=stamps,
         suspended=halted,
         notes=notes,
     )
+
+
+def _executions(columns: Columns) -> Executions:
+    kind, on_ask, _, size, *book = columns
+    steps = np.flatnonzero(kind[1:] == _EXECUTION) + 1
+    was, had, now, left = (
+        np.where(on_ask[steps], book[2 + k][at], book[k][at]) for at in (steps - 1, steps) for k in (0, 1)
+    )
+    return Executions(steps, size[steps], np.where(now == was, had - left, had).clip(0, size[steps]))
 
 
 @compiled()

@@ -1,87 +1,201 @@
-"""A file of best quotes and a file of trades, Tardis's among them."""
+"""Events from a day of quotes and trades, whatever the files they came in."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from qhlib.feeds.book import queues
 from qhlib.feeds.book.flow import longest_silence
-from qhlib.feeds.book.levels import book_columns, book_types, depth_at
-from qhlib.feeds.records import ASK, BID, NO_SIDE, Chunk, Fate, Flow, last_of_timestamp, steady
-from qhlib.feeds.settings import Feed
-from qhlib.feeds.tables.columns import Batch
-from qhlib.feeds.tables.files import File
-from qhlib.feeds.tables.table import NUMBER, TIME, WORD, open_table
-from qhlib.feeds.tables.timestamps import epoch_nanoseconds
+from qhlib.feeds.book.levels import count_levels, depth_at
+from qhlib.feeds.book.matching import match
+from qhlib.feeds.book.queues import Trades, net_events, queues_of
+from qhlib.feeds.records import Depth, Fate, Flow, last_of_timestamp, steady
+from qhlib.feeds.settings import Feed, level_columns
+from qhlib.feeds.vendors.ticks import QUOTE, TRADE, UPDATE
 
 INFERRED = (
     "Limit orders and cancellations are inferred from changes of the best queues, net of trades: those that fall "
     "between two quotes count as one net event."
 )
-LABELS = {"date": TIME, "symbol": WORD}
-
-_SIDE_HIT = {"buy": ASK, "b": ASK, "1": ASK, "sell": BID, "s": BID, "-1": BID}
-_SIDE_HIT |= dict.fromkeys(("unknown", "0", ""), NO_SIDE)
-
-
-def symbols_of(batch: Batch) -> tuple[np.ndarray, list[str]] | None:
-    return batch.labels("symbol") if "symbol" in batch else None
+CONSOLIDATED = (
+    "Consolidated quotes cannot give true order flow: they show one venue's queue at a time, and nothing of the others "
+    "at that price. Limit orders and cancellations are undercounted, and a change of venue counts as no event."
+)
 
 
-def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
-    table = open_table(files[0], feed)
-    for batch in table.batches({"time": TIME} | book_types(1), LABELS | book_types(feed.levels)):
-        rows = pa.table({"time": epoch_nanoseconds(batch, "time", feed)} | book_columns(batch))
-        yield Chunk(rows, np.zeros(len(rows)), symbols_of(batch))
+@dataclass(frozen=True)
+class Quotes:
+    """A day's quotes, each with both sides."""
+
+    rows: pa.Table
+    depth: Callable[[np.ndarray], Depth]  # the book at the given rows
+    fates: np.ndarray | None = None  # of rows that are state, not flow
+    notes: tuple[str, ...] = ()
 
 
-def read_trades(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
-    table = open_table(files[0], feed)
-    for batch in table.batches({"time": TIME, "price": NUMBER, "size": NUMBER}, LABELS | {"side": WORD}):
-        columns = {
-            "time": epoch_nanoseconds(batch, "time", feed),
-            "price": batch.numbers("price"),
-            "size": batch.sizes("size"),
-            "hit": batch.choice("side", _SIDE_HIT) if "side" in batch else np.full(len(batch), NO_SIDE, np.int8),
-        }
-        yield Chunk(pa.table(columns), columns["size"], symbols_of(batch))
+def flow(rows: pa.Table, feed: Feed, trades: pa.Table | None = None) -> Flow:
+    """From rows that may hold trades among the quotes, and the `trades` that come in files of their own."""
+    if "sequence" in rows.column_names and (np.diff(rows["sequence"].to_numpy()) < 0).any():
+        rows = rows.sort_by([("time", "ascending"), ("sequence", "ascending")])
+    holds = rows["holds"].to_numpy()
+    is_quote, is_trade = holds & QUOTE > 0, holds & TRADE > 0
+    times, notes = steady(rows["time"].to_numpy())
+    rows = rows.set_column(rows.column_names.index("time"), "time", pa.array(times))
+    book, filled = _both_sides(rows if is_quote.all() else rows.filter(is_quote))
+    quotes = Quotes(book, lambda at: depth_at(book, at), notes=notes + filled)
+    others = np.where(is_trade, Fate.REPEATED, Fate.NO_MARKET_DATA)[~is_quote].astype(np.int8)
+    if trades is not None:
+        if is_trade.any():
+            quotes = replace(
+                quotes,
+                notes=(*quotes.notes, "The trades among the quotes are passed over for those in files of their own."),
+            )
+        return with_trades(quotes, trades, feed, others)
+    following = (np.cumsum(is_quote) - is_quote)[is_trade]
+    found = with_trades(quotes, rows.filter(is_trade), feed, others[others != Fate.REPEATED], following)
+    return replace(found, counted_twice=int(np.count_nonzero(is_quote & is_trade)))
 
 
-def flow(rows: pa.Table, feed: Feed, trades: pa.Table) -> Flow:
-    """Quotes and trades in order of time, with a trade before the quote of the same timestamp."""
-    (quote_times, notes), (trade_times, more) = steady(rows["time"].to_numpy()), steady(trades["time"].to_numpy())
-    order = np.argsort(np.concatenate([trade_times, quote_times]), kind="stable")
-    times, is_trade = np.concatenate([trade_times, quote_times])[order], order < len(trades)
-    standing = np.cumsum(~is_trade) - 1  # the quote row in force after each step
-    quotes = queues.signed_quotes(rows)[standing]
-    price, size, hit = (
-        trades[name].to_numpy()[np.minimum(order, len(trades) - 1)] for name in ("price", "size", "hit")
-    )
-    hit = np.where(hit == NO_SIDE, queues.side_hit(price, quotes), hit)
+def _both_sides(rows: pa.Table) -> tuple[pa.Table, tuple[str, ...]]:
+    """Each row with the whole book. A blank is an empty side, unless the rows give only what has changed."""
+    cells = {name: rows[name].to_numpy() for name in level_columns(0)}
+    if all((values > 0).all() for values in cells.values()):
+        return rows, ()
+    updates, notes = rows["holds"].to_numpy() & UPDATE > 0, ()
+    if not updates.any():
+        nulls = any(np.isnan(cells[name]).any() for name in ("bid_size", "ask_size"))
+        blank = [np.isnan(cells[name]) if nulls else cells[name] == 0 for name in ("bid_size", "ask_size")]
+        if _one_side_a_row(blank, list(cells.values())):
+            updates = ~(blank[0] & blank[1])
+            cells |= {
+                name: np.where(gap & updates, np.nan, cells[name])
+                for name, gap in zip(("bid_size", "ask_size"), blank, strict=True)
+            }
+            notes = ("Rows of quotes give one side at a time, and the other is carried forward.",)
+    columns = {name: rows[name] for name in rows.column_names}
+    for side in ("bid", "ask"):
+        price, size = cells[f"{side}_price"], cells[f"{side}_size"]
+        priced, sized = (_latest(~updates | ~np.isnan(values)) for values in (price, size))
+        given = np.maximum(priced, sized)
+        columns[f"{side}_price"] = price[priced]
+        columns[f"{side}_size"] = np.where(np.isnan(price[priced]), 0, np.nan_to_num(size[sized]))
+        deeper = [
+            name for level in range(1, count_levels(rows)) for name in level_columns(level) if name.startswith(side)
+        ]
+        columns |= {name: rows[name].take(given) for name in (*deeper, f"{side}_venue") if name in columns}
+    return pa.table(columns), notes
+
+
+def _latest(given: np.ndarray) -> np.ndarray:
+    """For each row, the last one up to it that is `given`."""
+    return np.maximum.accumulate(np.where(given, np.arange(len(given)), 0))
+
+
+def _one_side_a_row(blank: list[np.ndarray], cells: list[np.ndarray]) -> bool:
+    """When a side really empties, the other stays as it was. When it is only left out, the other is the news."""
+    turns = news = 0
+    for side, other in ((0, 1), (1, 0)):
+        new = np.flatnonzero(blank[side][1:] & ~blank[side][:-1] & ~blank[other][1:]) + 1
+        turns += len(new)
+        news += np.count_nonzero(
+            np.any([cell[new] != cell[new - 1] for cell in cells[2 * other : 2 * other + 2]], axis=0)
+        )
+    return news >= max(3, turns / 2, len(blank[0]) / 200)
+
+
+def with_trades(
+    quotes: Quotes, rows: pa.Table, feed: Feed, others: np.ndarray, following: np.ndarray | None = None
+) -> Flow:
+    """Quotes and the trades in `rows` as one Flow. `others` are the fates of rows that are neither.
+
+    Trades from the same file as the quotes know the row `following` them. Any other comes before the quotes of its
+    timestamp.
+    """
+    quote_times, notes = quotes.rows["time"].to_numpy(), quotes.notes
+    apart = following is None
+    if following is None:
+        rows, late = _sorted(rows)
+        following, notes = np.searchsorted(quote_times, rows["time"].to_numpy()), notes + late
+    trade_fates, trade_venues, venues = _venues(quotes.rows, rows)
+    queues = queues_of(quotes.rows, venues)
+    if quotes.fates is not None:
+        queues.withdrawn[:, quotes.fates > 0] = 0
+    time, price, size, hit = (rows[name].to_numpy() for name in ("time", "price", "size", "hit"))
+    owed = np.where(trade_fates == 0, size, 0)
+    matched = match(quote_times, queues, Trades(time, following, price, size, hit, trade_venues, owed))
+    queues.withdrawn[matched.paid] = 0
+    queues = queues._replace(withdrawn=queues.withdrawn * matched.lot, offered=queues.offered * matched.lot)
+    order = np.lexsort((matched.trades.row, matched.trades.time))
+    trades, trade_fates = matched.trades.take(order), trade_fates[order]
+    trades = trades._replace(owed=np.where(trade_fates == Fate.AUCTION, trades.size, trades.owed))
+
+    trade_steps = np.maximum.accumulate(trades.row) + np.arange(len(order))
+    is_quote = np.ones(len(quote_times) + len(order), bool)
+    is_quote[trade_steps] = False
+    standing = np.cumsum(is_quote) - 1  # the quote row in force after each step
+    times, fates = np.empty(len(is_quote), np.int64), np.zeros(len(is_quote), np.int8)
+    times[is_quote], times[trade_steps], fates[trade_steps] = quote_times, trades.time, trade_fates
+    if quotes.fates is not None:
+        fates[is_quote] = quotes.fates
 
     # Without quotes a trade has no book, and without trades every fill would pass for a cancellation.
-    slack, lapse = longest_silence(trade_times, feed), longest_silence(quote_times, feed)
-    uncovered = (
-        (standing < 0)
-        | (times > quote_times[-1])
-        | (times < trade_times[0] - slack)
-        | (times > trade_times[-1] + slack)
-    )
-    stale = np.diff(quote_times, append=quote_times[-1])[standing] > lapse
-    suspended = np.select([uncovered, stale], [Fate.UNCOVERED, Fate.GAP], 0).astype(np.int8)
-    fates = np.where(uncovered, np.int8(Fate.UNCOVERED), np.int8(0))
-    steps, types, sizes = queues.net_events(times, quotes, is_trade, hit, price, size, fates)
+    uncovered = standing < 0
+    if apart:
+        slack = longest_silence(trades.time, feed)
+        uncovered |= (times > quote_times[-1]) | (times < trades.time[0] - slack) | (times > trades.time[-1] + slack)
+    standing = standing.clip(0)
+    stale = np.diff(quote_times, append=quote_times[-1])[standing] > longest_silence(quote_times, feed)
+    fates[uncovered] = Fate.UNCOVERED
+    *events, executions = net_events(times, standing, queues, trade_steps, trades, fates, refills=venues is None)
+    fills = np.flatnonzero(is_quote)[matched.paid[1]]
+    fates[fills[fates[fills] == Fate.BOOK_ONLY]] = Fate.FILL
+
+    def depth(steps: np.ndarray) -> Depth:
+        book = quotes.depth(standing[steps])
+        for sizes in book[1::2] if matched.lot != 1 else ():
+            sizes *= matched.lot
+        return book
+
+    bids, asks = queues.best_prices()
     return Flow(
         times,
-        *queues.best_prices(quotes),
+        bids[standing],
+        asks[standing],
         last_of_timestamp(times),
         fates,
-        steps,
-        types,
-        sizes,
-        depth=lambda steps: depth_at(rows, standing[steps]),
-        suspended=suspended,
-        visible=~is_trade,
-        notes=(INFERRED, *notes, *more),
+        *events,
+        depth=depth,
+        executions=executions,
+        suspended=np.select([uncovered, stale], [Fate.UNCOVERED, Fate.GAP], 0).astype(np.int8),
+        visible=is_quote,
+        set_aside=others,
+        notes=(INFERRED, *([] if venues is None else [CONSOLIDATED]), *notes, *matched.notes),
+        fault=matched.fault,
+        partial=venues is not None,
     )
+
+
+def _sorted(trades: pa.Table) -> tuple[pa.Table, tuple[str, ...]]:
+    times = trades["time"].to_numpy()
+    late = np.maximum.accumulate(times) - times
+    if not late.any():
+        return trades, ()
+    note = f"Repair: {np.count_nonzero(late):,} trades come up to {late.max() / 1e9:.3g} s late in their file, and were put in order."
+    return trades.sort_by("time"), (note,)
+
+
+def _venues(quotes: pa.Table, trades: pa.Table) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The fates of the trades and their venues, and the venues of the queues if the quotes are consolidated."""
+    fates, none = trades["fate"].to_numpy(), np.zeros(len(trades), np.uint32)
+    traded = trades["venue"].fill_null(0).to_numpy() if "venue" in trades.column_names else none
+    if "bid_venue" in quotes.column_names:
+        shown = np.array([quotes[name].fill_null(0).to_numpy() for name in ("bid_venue", "ask_venue")])
+        if not np.isin(traded, shown[:, :: len(quotes) // 1000 + 1]).any() or not traded.any():
+            return fates, none, np.zeros_like(shown) if (shown == shown[0, 0]).all() else shown
+        return fates, traded.copy(), shown
+    quoted = quotes["venue"][0].as_py() if "venue" in quotes.column_names else None
+    if quoted and (traded == quoted).any():
+        return np.where(np.isin(traded, (0, quoted)), fates, np.int8(Fate.OTHER_VENUE)), none, None
+    several = len(set(np.unique(traded[fates == 0]).tolist()) - {0}) > 1
+    return fates, none, np.zeros((2, len(quotes)), np.uint32) if several else None

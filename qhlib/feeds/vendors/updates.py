@@ -1,0 +1,126 @@
+"""A book sent as the new size of one level a row, as in Tardis's `incremental_book_L2`, with a file of trades."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from qhlib.compiled import compiled
+from qhlib.feeds.records import ASK, BID, Chunk, Depth, Fate, Flow, steady
+from qhlib.feeds.settings import Feed, level_columns
+from qhlib.feeds.tables.table import NUMBER, TIME, WORD, Table
+from qhlib.feeds.vendors import quotes, ticks
+from qhlib.feeds.vendors.labels import LABELS
+from qhlib.feeds.vendors.layouts import Vendor
+
+_SIDES = dict.fromkeys(("bid", "b", "buy"), BID) | dict.fromkeys(("ask", "a", "sell", "s"), ASK)
+_TRUTH = {"true": 1, "1": 1, "false": 0, "0": 0}
+
+
+def read(table: Table, vendor: Vendor) -> Iterator[Chunk]:
+    required = {"time": TIME, "is_snapshot": WORD, "side": WORD, "price": NUMBER, "size": NUMBER}
+    for batch in table.batches(required, LABELS | ({"received": TIME} if "received" in table.preset else {})):
+        columns = {
+            "snapshot": batch.choice("is_snapshot", _TRUTH).view(bool),
+            "side": batch.choice("side", _SIDES),
+            "price": batch.prices("price"),
+            "size": batch.sizes("size"),
+        }
+        chunk = ticks.chunk_of(table, vendor, batch, columns, np.ones(len(batch), bool))
+        yield replace(
+            chunk, rows=chunk.rows.append_column("received", pa.array(chunk.clock)), state=columns["snapshot"]
+        )
+
+
+def _clears(rows: pa.Table) -> np.ndarray:
+    """Where a snapshot begins, and the book before it is void."""
+    snapshot, received = rows["snapshot"].to_numpy(), rows["received"].to_numpy()
+    return snapshot & np.append(True, ~snapshot[:-1] | (np.diff(received) > 10**9))
+
+
+def resting(rows: pa.Table, trades: pa.Table | None = None) -> pa.Table:
+    """The levels left after these rows, as a snapshot that later rows can follow."""
+    frame = rows[int(np.flatnonzero(np.append(True, _clears(rows)[1:]))[-1]) :].to_pandas()
+    left = frame.drop_duplicates(["side", "price"], keep="last").query("size > 0")
+    left = left.assign(time=frame["time"].max(), received=frame["received"].max(), snapshot=True)
+    return pa.Table.from_pandas(left, rows.schema, preserve_index=False)
+
+
+def flow(rows: pa.Table, feed: Feed, trades: pa.Table) -> Flow:
+    """The book after each message is a quote."""
+    stamps, received, snapshot, side, price, size = (
+        rows[name].to_numpy() for name in ("time", "received", "snapshot", "side", "price", "size")
+    )
+    clears = _clears(rows)
+    times, notes = steady(np.where(snapshot & (received - stamps > 10**9), received, stamps))
+    goes_on = np.where(snapshot[:-1], snapshot[1:], (np.diff(stamps) == 0) & (np.diff(received) == 0)) & ~clears[1:]
+    last = np.append(~goes_on, True)
+    ends, keys = np.flatnonzero(last), np.where(side == ASK, -price, price)
+
+    def books(wanted: np.ndarray, levels: int) -> tuple[Depth, int]:
+        out = np.empty((4, levels, len(wanted)))
+        removed = _replay(side, keys, size, clears, last, ends[wanted], out)
+        return (out[0].T, out[1].T, out[2].T, out[3].T), removed
+
+    top, removed = books(np.arange(len(ends)), 2)
+    columns = {name: top[k][:, level] for level in range(2) for k, name in enumerate(level_columns(level))}
+    if "venue" in rows.column_names:
+        columns["venue"] = rows["venue"].take(ends)
+    if removed:
+        notes += (f"Repair: {removed:,} stale levels were removed when the other side was quoted through them.",)
+    if not clears.any():
+        notes += ("The data has no snapshot, so the book lacks the levels that were set before its first row.",)
+    fates = np.where(snapshot, np.int8(Fate.SNAPSHOT), np.int8(0))
+    book = quotes.Quotes(
+        pa.table({"time": times[ends]} | columns), lambda at: books(at, feed.levels)[0], fates[ends], notes
+    )
+    return quotes.with_trades(book, trades, feed, np.where(snapshot, fates, np.int8(Fate.SAME_MESSAGE))[~last])
+
+
+@compiled()
+def _replay(
+    side: np.ndarray,
+    key: np.ndarray,
+    size: np.ndarray,
+    clears: np.ndarray,
+    last: np.ndarray,
+    wanted: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """Write the book after each of the `wanted` rows to (4, levels, wanted). Returns how many levels were stale.
+
+    Levels are sorted by key, with the best last. If a message leaves the book crossed, the older level goes.
+    """
+    shape = (2, len(key) + 1)
+    keys, sizes, set_at = np.empty(shape), np.empty(shape), np.empty(shape, np.int64)
+    top, done, stale = [0, 0], 0, 0
+    for k in range(len(key)):
+        if clears[k]:
+            top[BID] = top[ASK] = 0
+        s = side[k]
+        at = top[s]
+        while at > 0 and keys[s, at - 1] >= key[k]:
+            at -= 1
+        known = at < top[s] and keys[s, at] == key[k]
+        if known and size[k] == 0:
+            top[s] -= 1
+            for j in range(at, top[s]):
+                keys[s, j], sizes[s, j], set_at[s, j] = keys[s, j + 1], sizes[s, j + 1], set_at[s, j + 1]
+        elif size[k] > 0:
+            if not known:
+                for j in range(top[s], at, -1):
+                    keys[s, j], sizes[s, j], set_at[s, j] = keys[s, j - 1], sizes[s, j - 1], set_at[s, j - 1]
+                top[s] += 1
+            keys[s, at], sizes[s, at], set_at[s, at] = key[k], size[k], k
+        while last[k] and top[BID] and top[ASK] and keys[BID, top[BID] - 1] >= -keys[ASK, top[ASK] - 1]:
+            top[BID if set_at[BID, top[BID] - 1] < set_at[ASK, top[ASK] - 1] else ASK] -= 1
+            stale += 1
+        while done < len(wanted) and wanted[done] == k:
+            for each in range(2):
+                for level in range(out.shape[1]):
+                    j = top[each] - 1 - level
+                    out[2 * each, level, done] = (1 - 2 * each) * keys[each, j] if j >= 0 else np.nan
+                    out[2 * each + 1, level, done] = sizes[each, j] if j >= 0 else 0.0
+            done += 1
+    return stale
