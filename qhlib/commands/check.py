@@ -28,7 +28,7 @@ def day_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def check(name: str, start: dt.date | None, end: dt.date | None, jobs: int | None) -> None:
     """Say what was read, what was left out and why, and whether it is enough."""
     from qhlib.study import checking
-    from qhlib.study.instruments import load_instrument
+    from qhlib.study.instruments import open_instrument
     from qhlib.study.recorded import unassigned_rows
     from qhlib.study.sources import days_of
     from qhlib.study.template import find_root
@@ -36,7 +36,7 @@ def check(name: str, start: dt.date | None, end: dt.date | None, jobs: int | Non
     from qhlib.study.workers.executors import Executor
 
     root = find_root()
-    instrument, cache = load_instrument(root, name), Cache(root)
+    instrument, cache = open_instrument(root, name, start, end)[0], Cache(root)
     with Executor(jobs) as executor:
         days = days_of(root, instrument, start, end, cache, executor)
         inspections = list(executor.map(partial(checking.inspect_day, cache=cache), days, f"{name}: checking"))

@@ -17,7 +17,7 @@ from qhlib.errors import InputError
 def export(name: str, out: Path, start: dt.date | None, end: dt.date | None, jobs: int | None, force: bool) -> None:
     """Write an instrument's events and book as an event table: .csv, .csv.gz, .csv.zst or .parquet."""
     from qhlib.feeds.dataframes import write_table
-    from qhlib.study.instruments import load_instrument
+    from qhlib.study.instruments import open_instrument
     from qhlib.study.recorded import files_of
     from qhlib.study.sources import days_of
     from qhlib.study.template import find_root
@@ -25,7 +25,7 @@ def export(name: str, out: Path, start: dt.date | None, end: dt.date | None, job
     from qhlib.study.workers.executors import Executor
 
     root = find_root()
-    instrument = load_instrument(root, name)
+    instrument = open_instrument(root, name, start, end)[0]
     if out.exists():
         if instrument.feed and any(out.samefile(file.path) for file in files_of(root, instrument.feed)):
             raise InputError(f"{out} is one of the files that {name} is read from. Choose another name.")

@@ -94,10 +94,11 @@ def _findings(sources: list[FileSet], feed: Feed, found: Inventory, given: dict[
         "" if {"open", "close"} <= set(given) else " (what the data covers; set with --open, --close, --timezone)"
     )
     vendors = ", ".join(sorted({source.vendor for source in sources} - {""}))
+    kind = f"{sources[0].format} ({vendors})" if vendors else sources[0].format
     traded, matched = sum(outline.traded for outline in outlines), sum(outline.matched for outline in outlines)
     columns = sorted(pair for pair in found.tally.log.columns if not pair[0][-1].isdigit())
     facts = {
-        "Format": f"{sources[0].format}{f' ({vendors})' if vendors else ''}, {sum(len(source.files) for source in sources)} file(s)",
+        "Format": f"{kind}, {sum(len(source.files) for source in sources)} file(s)",
         "Symbol": ", ".join(symbols),
         "Venue": feed.venue or ", ".join(found.tally.venues),
         "Columns": ", ".join(f"{ours} from {theirs}" for ours, theirs in columns),

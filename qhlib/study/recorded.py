@@ -5,7 +5,6 @@ with ten levels it is several times their size, and no quicker to load than to b
 """
 
 import datetime as dt
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial

@@ -87,16 +87,16 @@ def _agreement(flow: Flow, fates: np.ndarray) -> tuple[float, float, str]:
     if flow.executions is None:
         return 0.0, 0.0, flow.fault
     observed = fates[flow.executions.steps] == Fate.EVENT
-    traded, matched = float(flow.executions.sizes[observed].sum()), float(flow.executions.shown[observed].sum())
-    unusable = matched < (_UNUSABLE_IN_PART if flow.partial else _UNUSABLE) * traded
-    if flow.fault or flow.given or not unusable or observed.sum() < _ENOUGH_TRADES:
+    sizes, shown = flow.executions.sizes[observed], flow.executions.shown[observed]
+    traded, matched, least = float(sizes.sum()), float(shown.sum()), _UNUSABLE_IN_PART if flow.partial else _UNUSABLE
+    unusable = len(sizes) >= _ENOUGH_TRADES and matched < least * traded and np.mean(shown > sizes / 2) < least
+    if flow.fault or flow.given or not unusable:
         return traded, matched, flow.fault
-    return (
-        traded,
-        matched,
-        f"falls of the queues account for only {matched / traded:.0%} of the traded volume, and no lag, side or unit of "
-        "size mends that. Check that the trades and the book are of one instrument and venue, and that fills are given",
+    fault = (
+        f"falls of the queues account for only {matched / traded:.0%} of the traded volume, and no lag, side or unit "
+        "of size mends that. Check that the trades and the book are of one instrument and venue, and show the fills"
     )
+    return traded, matched, fault
 
 
 def tick_of(*prices: np.ndarray) -> float:

@@ -6,6 +6,7 @@ and, if they appear only once the sizes are converted, in what unit the sizes ar
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -163,14 +164,22 @@ def _pairs(falls: Falls, trades: Trades, tick: int) -> tuple[np.ndarray, list[Wi
             break
         windows.append(window or Window(0, 0, 0))
         taken = np.zeros(len(index), bool)
-        for orders in _orders(trades, left):
+        for part, orders in product(_parts(windows[-1]), _orders(trades, left)):
             waiting = pairs[left[orders.first]] < 0
             first, count, level, size = (values[waiting] for values in orders)
-            found = _first_come(unpaired, _keyed(level, size), trades.time[left[first]], windows[-1], taken)
+            found = _first_come(unpaired, _keyed(level, size), trades.time[left[first]], part, taken)
             first, count, found = first[found >= 0], count[found >= 0], found[found >= 0]
             members = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
             pairs[left[members]], free[index[found]] = np.repeat(index[found], count), False
     return pairs, windows
+
+
+def _parts(window: Window) -> list[Window]:
+    """A window in the order in which it is searched: a trade is taken for late only if nothing else explains it."""
+    if window.low > 0 or window.high < 0:
+        return [window]
+    parts = [(0, 0), (window.low, -1), (1, window.high)]
+    return [Window(low, high, window.excess) for low, high in parts if low <= high]
 
 
 def _swept(trades: Trades, paired: np.ndarray) -> np.ndarray:
@@ -204,16 +213,16 @@ def _window(falls: Falls, keys: np.ndarray, times: np.ndarray, tick: int, *, str
         low, high = int(lags[start]), int(lags[ends[start] - 1])
         step = max(high - low + tick, width)
         hits, *beside = (falls.hits(keys, times, low + shift, high + shift) for shift in (0, -step, step))
-        chance = sum(beside) / 2
-        clear = hits >= max(_FEWEST + 1.5 * chance, len(keys) / 20)
-        if strict or high - low > SECOND:
-            clear = hits >= max(2 * _FEWEST + 3 * max(beside), len(keys) / 5)
-        if clear and (best is None or hits - chance - np.sqrt(chance) > best.excess):
-            best = Window(low, high, hits - chance - np.sqrt(chance))
+        # Falls cluster around trades anyway, so a lag must stand well clear of its neighbours, and a vague one more so.
+        excess = hits - (3 if high - low <= max(SECOND // 2, tick) else 10) * sum(beside) / 2
+        needed = max(2 * _FEWEST, len(keys) / 5) if strict or high - low > SECOND else max(_FEWEST, len(keys) / 20)
+        if excess >= needed and (best is None or excess > best.excess):
+            best = Window(low, high, excess)
     if best is None or (not strict and at_once >= best.excess):
         return None if strict or not at_once else Window(0, 0, at_once)
     margin = (best.high - best.low) // 2 if len(keys) > _SAMPLE / 2 else 0  # a sample misses the extremes
-    return Window(best.low - margin, best.high + margin, best.excess)
+    low, high = best.low - margin, best.high + margin
+    return Window(max(low, 0) if best.low >= 0 else low, min(high, 0) if best.high <= 0 else high, best.excess)
 
 
 def _conversion(falls: Falls, trades: Trades, tick: int) -> tuple[np.ndarray, float, str] | None:
@@ -263,8 +272,8 @@ def _fault(falls: Falls, queues: Queues, trades: Trades) -> str:
     hits = np.array([falls.hits(_keyed(level, size), trades.time[first], at - SECOND, at + SECOND) for at in shifts])
     if (shift := shifts[hits.argmax()]) and hits.max() >= max(_FEWEST, len(first) / 4, 3 * np.sort(hits)[-2]):
         return (
-            f"the trades are stamped {abs(shift) / SECOND / 3600:g} h {'after' if shift > 0 else 'before'} the quotes, as "
-            "if in another time zone. Give the --timezone of the times that have no offset, or write both with offsets"
+            f"the trades are stamped {shift / SECOND / 3600:+g} h from the quotes, as if in another time zone. Give "
+            "the --timezone of the times that have no offset, or write both with offsets"
         )
     return ""
 

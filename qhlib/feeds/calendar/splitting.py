@@ -51,9 +51,9 @@ class Tally:
         if len(self.venues) > 1 and not feed.venue:
             names = sorted(self.venues)
             raise InputError(
-                f"{origin}: the quotes are of {len(names)} venues ({', '.join(map(repr, names[:20]))}), each with a book "
-                f"of its own. Choose one, as in --venue {names[0]}. If they are the best quotes of all venues, name the "
-                "venue's column with --column bid_venue=NAME and --column ask_venue=NAME."
+                f"{origin}: the quotes are of {len(names)} venues ({', '.join(map(repr, names[:20]))}), each with a "
+                f"book of its own. Choose one, as in --venue {names[0]}. If they are the best quotes of all venues, "
+                "name the venue's column with --column bid_venue=NAME and --column ask_venue=NAME."
             )
 
 

@@ -102,10 +102,10 @@ def layout_of(file: File, decimal: str | None) -> Layout:
         raise InputError(f"{file}: not DBN, Parquet, JSON lines, or a table separated by commas, semicolons or tabs.")
     rows = [next(csv.reader([text], delimiter=separator), []) for text in texts]
     skip = next((k for k, row in enumerate(rows) if _is_data(row)), None)
+    if skip is None and len(filled) == 1:
+        raise NoRecords(f"{file}: no rows of data follow the header.")
     if skip is None:
-        raise (NoRecords if len(filled) == 1 else InputError)(
-            f"{file}: no rows of data follow the header. Export or download it again."
-        )
+        raise InputError(f"{file}: no rows of numbers follow the header. Export or download it again.")
     top = max(range(skip), key=lambda k: len({cell for cell in rows[k] if cell.strip()}), default=-1)
     header = rows[top] if skip and sum(bool(cell.strip()) for cell in rows[top]) >= 3 else []
     if header:  # below it, one number is enough to make a row data

@@ -79,7 +79,8 @@ def refuse_interleaved_books(table: Table) -> None:
             theirs = table.header[position]
             raise InputError(
                 f"{table.origin}: the rows are of several books, which the column {theirs!r} tells apart "
-                f"({', '.join(map(repr, values[:5]))}). Choose one, as in --column symbol={theirs} --symbol {values[0]}."
+                f"({', '.join(map(repr, values[:5]))}). Choose one, as in --column symbol={theirs} "
+                f"--symbol {values[0]}."
             )
 
 

@@ -114,7 +114,11 @@ def with_trades(
     """
     quote_times, notes = quotes.rows["time"].to_numpy(), quotes.notes
     apart = following is None
+    rows = rows.append_column("stamp", rows["time"])
     if following is None:
+        if _stamped_on_arrival(quotes.rows) and "received" in rows.column_names and not _stamped_on_arrival(rows):
+            rows = rows.set_column(rows.column_names.index("time"), "time", rows["received"])
+            notes += ("The book has only its times of arrival, so trades take theirs too.",)
         rows, late = _sorted(rows)
         following, notes = np.searchsorted(quote_times, rows["time"].to_numpy()), notes + late
     trade_fates, trade_venues, venues = _venues(quotes.rows, rows)
@@ -158,6 +162,10 @@ def with_trades(
         return book
 
     bids, asks = queues.best_prices()
+    stamps = None
+    if not rows["stamp"].equals(rows["time"]):  # the exchange's own times tell orders that arrive together apart
+        stamps = times.copy()
+        stamps[trade_steps] = rows["stamp"].to_numpy()[order]
     return Flow(
         times,
         bids[standing],
@@ -167,6 +175,7 @@ def with_trades(
         *events,
         depth=depth,
         executions=executions,
+        stamps=stamps,
         suspended=np.select([uncovered, stale], [Fate.UNCOVERED, Fate.GAP], 0).astype(np.int8),
         visible=is_quote,
         set_aside=others,
@@ -176,12 +185,19 @@ def with_trades(
     )
 
 
+def _stamped_on_arrival(rows: pa.Table) -> bool:
+    return "received" in rows.column_names and bool(rows["received"].equals(rows["time"]))
+
+
 def _sorted(trades: pa.Table) -> tuple[pa.Table, tuple[str, ...]]:
     times = trades["time"].to_numpy()
     late = np.maximum.accumulate(times) - times
     if not late.any():
         return trades, ()
-    note = f"Repair: {np.count_nonzero(late):,} trades come up to {late.max() / 1e9:.3g} s late in their file, and were put in order."
+    note = (
+        f"Repair: {np.count_nonzero(late):,} trades come up to {late.max() / 1e9:.3g} s late in their file, and were "
+        "put in order."
+    )
     return trades.sort_by("time"), (note,)
 
 

@@ -1,7 +1,8 @@
 """Reading tables of quotes, of trades, or of both, into the rows that `quotes` classifies.
 
 A row has `time` and `holds`. A quote has the columns of the book, with a best price and size of NaN where the cells
-were blank. A trade has `price`, `size`, `hit` and `fate`. `venue`, `bid_venue`, `ask_venue` and `sequence` may follow.
+were blank. A trade has `price`, `size`, `hit` and `fate`. `venue`, `bid_venue`, `ask_venue`,
+`sequence` and `received` may follow.
 """
 
 from collections.abc import Iterator
@@ -101,7 +102,7 @@ def chunk_of(table: Table, vendor: Vendor, batch: Batch, columns: Columns, is_qu
     feed = table.feed.model_copy(update={"timezone": "UTC"}) if vendor.utc else table.feed
     times = clock = epoch_nanoseconds(batch, "time", feed, vendor.time_unit)
     if "received" in batch:  # the recorder's clock orders the rows and cuts the files
-        clock = epoch_nanoseconds(batch, "received", feed)
+        clock = columns["received"] = epoch_nanoseconds(batch, "received", feed)
         if (ahead := times - clock > _CLOCK_ERROR).any():
             batch.fail(int(ahead.argmax()), "time", "which is long after the row was received. Mend or delete that row")
     elif "sequence" in batch:  # the rows may come in any order

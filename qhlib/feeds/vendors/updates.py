@@ -28,9 +28,8 @@ def read(table: Table, vendor: Vendor) -> Iterator[Chunk]:
             "size": batch.sizes("size"),
         }
         chunk = ticks.chunk_of(table, vendor, batch, columns, np.ones(len(batch), bool))
-        yield replace(
-            chunk, rows=chunk.rows.append_column("received", pa.array(chunk.clock)), state=columns["snapshot"]
-        )
+        rows = chunk.rows if "received" in columns else chunk.rows.append_column("received", chunk.rows["time"])
+        yield replace(chunk, rows=rows, state=columns["snapshot"])
 
 
 def _clears(rows: pa.Table) -> np.ndarray:
@@ -65,8 +64,7 @@ def flow(rows: pa.Table, feed: Feed, trades: pa.Table) -> Flow:
 
     top, removed = books(np.arange(len(ends)), 2)
     columns = {name: top[k][:, level] for level in range(2) for k, name in enumerate(level_columns(level))}
-    if "venue" in rows.column_names:
-        columns["venue"] = rows["venue"].take(ends)
+    columns |= {name: rows[name].take(ends) for name in ("venue", "received") if name in rows.column_names}
     if removed:
         notes += (f"Repair: {removed:,} stale levels were removed when the other side was quoted through them.",)
     if not clears.any():
