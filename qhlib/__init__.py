@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from qhlib.estimation.calibration import to_days as to_days
     from qhlib.estimation.experiment import simulate as simulate
     from qhlib.estimation.fit import Fit as Fit
-    from qhlib.feeds.dataframes import from_frame as from_frame
     from qhlib.feeds.dataframes import to_frame as to_frame
+    from qhlib.feeds.reading import from_frame as from_frame
+    from qhlib.feeds.reading import read as read
     from qhlib.liquidity.analysis import analyse_spread as analyse_spread
     from qhlib.market.day import Day as Day
     from qhlib.market.tape import EVENTS as EVENTS
@@ -40,8 +41,9 @@ _HOMES = {
     "Outputs": "study.notebooks.outputs",
     "analyse_spread": "liquidity.analysis",
     "calibrate": "estimation.calibration",
-    "from_frame": "feeds.dataframes",
+    "from_frame": "feeds.reading",
     "open_run": "study.run",
+    "read": "feeds.reading",
     "simulate": "estimation.experiment",
     "to_days": "estimation.calibration",
     "to_frame": "feeds.dataframes",

@@ -1,4 +1,4 @@
-"""Import paths that released notebooks use, and where their modules are now. Nothing in the library uses them."""
+"""Import paths that released notebooks and docs offered, and where their modules are now. Nothing in the library uses them."""
 
 import importlib
 import sys
@@ -7,12 +7,20 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "report.artefact": "report.pages.artefact",
+    "report.cells": "report.pages.cells",
     "report.check_figures": "report.figures.checks",
     "report.curves": "report.figures.curves",
     "report.data_figures": "report.figures.data",
     "report.feedback_figures": "report.figures.feedback",
     "report.hawkes_figures": "report.figures.hawkes",
+    "report.headline": "report.pages.headline",
+    "report.latex": "report.pages.latex",
     "report.liquidity_figures": "report.figures.liquidity",
+    "report.markup": "report.pages.markup",
+    "report.notebook_page": "report.pages.notebook_page",
+    "report.page": "report.pages.page",
+    "report.spreadsheet": "report.pages.spreadsheet",
     "report.style": "report.figures.style",
     "study.executors": "study.workers.executors",
     "study.outputs": "study.notebooks.outputs",

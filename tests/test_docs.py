@@ -11,11 +11,15 @@ from pathlib import Path
 import click
 import pytest
 
+import qhlib
 from qhlib.cli import main
 from qhlib.feeds.settings import Feed
+from qhlib.liquidity.analysis import Spread
 from qhlib.market.analysis import Analysis
 from qhlib.simulation.settings import SimulationSettings
+from qhlib.study.download import Download
 from qhlib.study.instruments import load_instrument
+from qhlib.study.run import Run
 from tests.whole.support import TOY, call, write_toy
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -40,6 +44,7 @@ def study(tmp_path_factory):
     """A study in which a small market goes by the default instrument's name."""
     root = write_toy(tmp_path_factory.mktemp("docs"))
     (root / "data/instruments/eurostoxx-sim.toml").write_text(TOY)
+    call(root, "export", "toy", "events.csv", "--end", "2025-03-12")
     return root
 
 
@@ -86,11 +91,18 @@ def test_example_files_are_read(study):
 
 
 @pytest.mark.parametrize(
-    ("model", "page"), [(Analysis, "settings"), (SimulationSettings, "settings"), (Feed, "formats")]
+    ("model", "page"),
+    [(Analysis, "settings"), (SimulationSettings, "settings"), (Feed, "formats"), (Download, "running")],
 )
 def test_every_setting_is_documented(model, page):
     text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
     assert [name for name in model.model_fields if f"`{name}`" not in text] == []
+
+
+def test_every_public_name_is_documented():
+    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    members = [name for kind in (qhlib.Fit, Run, Spread) for name in vars(kind) if not name.startswith("_")]
+    assert [name for name in [*qhlib.__all__, *members] if not re.search(rf"[`.]{name}\b", text)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

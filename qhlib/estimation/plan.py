@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhlib.errors import InputError
+from qhlib.estimation import baseline
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.moments.grids import Grids, Timing, choose_grids, default_cutoff, timing
 from qhlib.estimation.moments.sums import Moments
@@ -22,6 +23,7 @@ from qhlib.market.clock import Profile, activity, intraday_profile, profile_erro
 from qhlib.market.preparation import Preparation, in_clock_time, past_the_hour
 from qhlib.market.tape import Tape
 from qhlib.resampling import blocks_per_day
+from qhlib.simulation.model import spectral_radius
 
 SHOWN_LAGS = 10  # of the price's autocorrelation
 UNEVEN_DAYS = 0.1  # standard deviation of the days' relative activity, beyond which it shows in the kernels
@@ -73,7 +75,7 @@ class Plan:
                 "feedback at long lags. Compare with `joint` and its default baseline, or set equalise_days."
             )
         cutoff = self.grids.cutoff
-        radius, short = (float(np.abs(np.linalg.eigvals(fit._raw.norms(lag))).max()) for lag in (cutoff, cutoff / 100))
+        radius, short = (spectral_radius(fit._raw.norms(lag)) for lag in (cutoff, cutoff / 100))
         low, high = radius_range(radius, short, self.profile_error, self.prepare.mean_rate * cutoff, self.days)
         if max(radius - low, high - radius) > NOTABLE_SHIFT:
             days = "One day does" if self.days == 1 else f"{self.days} days do"
@@ -109,6 +111,7 @@ def make_plan(surveys: Sequence[Survey], analysis: Analysis) -> Plan:
             f"there is too little to calibrate on: {events:,.0f} events, and the longest day is observed for "
             f"{max(observed):.1f} s, where the cut-off is {cutoff:g} s. Give more data, or set a shorter cutoff"
         )
+    baseline.check(analysis.baseline, cutoff)
     grids = choose_grids([day.timing for day in surveys], cutoff)
     profile = intraday_profile(activities, cutoff)
     prepare = Preparation(

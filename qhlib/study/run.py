@@ -13,6 +13,7 @@ import pandas as pd
 
 from qhlib.errors import InputError
 from qhlib.estimation import methods
+from qhlib.estimation.caveats import disagreements
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.plan import SHOWN_LAGS
@@ -161,7 +162,7 @@ class Run:
 
         def compute() -> Kernels:
             with one_thread():
-                truth = planted(day.market, self.fit().measured, self._outcome.plan.prepare.predictor)
+                truth = planted(day.market, self.fit("joint").measured, self._outcome.plan.prepare.predictor)
                 truth.summary()  # so that it is stored too
             return truth
 
@@ -171,7 +172,8 @@ class Run:
     def notes(self) -> list[str]:
         """Where the paper's assumptions fail, and what the data cannot pin down."""
         of_fits = (note for method in methods.METHODS for note in self.fit(method).notes)
-        return list(dict.fromkeys([*self._own_notes(), *checking.warnings(self._outcome.inspections), *of_fits]))
+        of_data = [*self._own_notes(), *checking.warnings(self._outcome.inspections)]
+        return list(dict.fromkeys([*of_data, *of_fits, *disagreements(self._outcome.summary)]))
 
     def provenance(self) -> dict[str, Any]:
         """Inputs, settings and seeds, as plain values."""

@@ -38,11 +38,13 @@ def runs(tmp_path_factory):
 
 
 def test_a_u_shape_and_another_tick_leave_the_results_where_they_were(runs):
-    flat, shaped, unscaled = (run.fit("joint").summary() for run in runs.values())
+    flat, shaped = (runs[name].fit("joint").summary() for name in ("flat", "u"))
     for quantity in ("spectral_radius", "base_ratio", "trace_ratio", "effective_trace_ratio"):
         row = number(flat, quantity)
         assert row.low < number(shaped, quantity).value < row.high  # the same events, so much closer than by chance
-    assert number(unscaled, "spectral_radius").low > number(flat, "spectral_radius").high + 0.05
+    assert runs["unscaled"].fit("joint").baseline != "constant"
+    unscaled, even = (number(runs[name].fit("paper").summary(), "spectral_radius") for name in ("unscaled", "flat"))
+    assert unscaled.low > even.high + 0.05
     x = 2 * runs["u"].profile().hours - 1
     shape, noise = 1 + 0.75 * (3 * x**2 - 1), runs["flat"].profile().used.std()
     assert ((runs["u"].profile().used - shape).abs() < 4 * noise * np.sqrt(shape)).all()
