@@ -15,7 +15,7 @@ def as_model(solution: Solution) -> Model:
 
     K takes its Zumbach form.
     """
-    events, prices = solution.grids
+    events, prices = solution.grids.events, solution.grids.prices
     slowest, fastest = 2 / solution.grids.cutoff, 2 / min(events.bounds[1], prices.bounds[1])
     decays = np.geomspace(slowest, fastest, 1 + round(PER_DECADE * np.log10(fastest / slowest)))
     form, sides = solution.zumbach(False), [0, 1, 2, 2, 1, 0]

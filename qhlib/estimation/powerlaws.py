@@ -57,14 +57,14 @@ def fit_shifted_power_law(values: np.ndarray, grid: Grid) -> ShiftedPowerLaw:
 
 
 def hawkes_range(grids: Grids) -> tuple[float, float]:
-    """The lags, in seconds, over which phi's exponent is measured."""
+    """The lags, in seconds, over which phi's exponent is measured. A coarse clock blurs the shortest."""
     high = min(max(1.0, grids.cutoff / 100), grids.cutoff)
-    return max(high / 200, grids.events.bounds[1]), high
+    return max(high / 200, grids.events.bounds[1], 10 * grids.tick), high
 
 
 def price_range(grids: Grids) -> tuple[float, float]:
     """The lags, in seconds, over which the exponents of K_d, Z and psi are measured."""
-    return max(grids.cutoff / 200, grids.prices.bounds[1]), grids.cutoff / 5
+    return max(grids.cutoff / 200, grids.prices.bounds[1], 3 * grids.tick), grids.cutoff / 5
 
 
 def decay_exponent(values: np.ndarray, grid: Grid, lags: tuple[float, float]) -> float:

@@ -115,7 +115,7 @@ def _within_bins(with_fine: Terms, counts: list[np.ndarray], h: Terms, maps: _Re
 @lru_cache(maxsize=4)
 def _refinement(grids: Grids) -> _Refinement:
     """The smooth curve is the derivative of a spline through a kernel's running integral, against the log-lag."""
-    events, prices = grids
+    events, prices = grids.events, grids.prices
     first, bins = prices.bounds[1], len(prices)
     knots = np.log(prices.edges + first)
     points = np.interp(np.arange(PARTS * bins + 1) / PARTS, np.arange(bins + 1), knots)

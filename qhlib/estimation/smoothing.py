@@ -13,10 +13,10 @@ import numpy as np
 from qhlib.estimation import methods
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grid
-from qhlib.estimation.moments.integrals import lag_areas
+from qhlib.estimation.moments.integrals import lag_areas, with_offspring
 from qhlib.estimation.moments.terms import Terms
 from qhlib.estimation.powerlaws import fit_shifted_power_law, long_lags
-from qhlib.estimation.solution import Solution, with_offspring
+from qhlib.estimation.solution import Solution
 from qhlib.estimation.zumbach import rank_one
 from qhlib.resampling import deviations
 

@@ -4,10 +4,10 @@ import pytest
 from qhlib.estimation.linear import solve_normal
 from qhlib.estimation.moments import integrals
 from qhlib.estimation.moments.grids import Grid, Grids, Timing, choose_grids, default_cutoff
+from qhlib.estimation.moments.integrals import with_offspring, without_offspring
 from qhlib.estimation.moments.terms import Terms, symmetric, triangle
 from qhlib.estimation.powerlaws import ShiftedPowerLaw, decay_exponent, fit_shifted_power_law
 from qhlib.estimation.smoothing import fit_smoother
-from qhlib.estimation.solution import with_offspring, without_offspring
 from qhlib.estimation.zumbach import explained_by_rank, factorise, rank_one
 from qhlib.simulation.model import bin_averages
 

@@ -77,19 +77,6 @@ def with_offspring(terms: Terms, hawkes: np.ndarray, grids: Grids) -> Terms:
     return Terms(linear, diagonal, symmetric(cells, bins))
 
 
-def convolution(hawkes: np.ndarray, grids: Grids) -> np.ndarray:
-    """(6 A, 6 A): the matrix of f -> sum_k int phi_ik(s) f_k(t - s) ds, as in Eqs. 3c and 3d.
-
-    `hawkes` is phi, (6, 6, B) in 1/s. f is (6, A), flattened, and so is the result: its mean over each price bin.
-    """
-    return _by_type(hawkes, _shifts(grids))
-
-
-def diagonal_convolution(hawkes: np.ndarray, grids: Grids) -> np.ndarray:
-    """(6 C, 6 C): the matrix of f -> sum_k int phi_ik(s) f_k(t - s, x - s) ds, as in Eq. 3e, for a symmetric f."""
-    return _by_type(hawkes, _diagonal_shifts(grids))
-
-
 def _convolved(hawkes: np.ndarray, shifts: np.ndarray, f: np.ndarray) -> np.ndarray:
     """phi * f, for f of shape (6, sources) and `shifts` of shape (B, targets, sources)."""
     moved = f @ shifts.transpose(0, 2, 1)
@@ -98,15 +85,10 @@ def _convolved(hawkes: np.ndarray, shifts: np.ndarray, f: np.ndarray) -> np.ndar
 
 def _resolved(hawkes: np.ndarray, shifts: np.ndarray, f: np.ndarray) -> np.ndarray:
     """The g that solves g = f + phi * g, for f of shape (..., 6, targets)."""
-    matrix = _by_type(hawkes, shifts)
-    return np.linalg.solve(np.eye(len(matrix)) - matrix, f.reshape(-1, len(matrix)).T).T.reshape(f.shape)
-
-
-def _by_type(hawkes: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """The 6 x 6 blocks sum_b phi_ikb shifts[b]."""
     bins, size, _ = shifts.shape
-    blocks = hawkes.reshape(36, bins) @ shifts.reshape(bins, -1)
-    return blocks.reshape(6, 6, size, size).transpose(0, 2, 1, 3).reshape(6 * size, 6 * size)
+    blocks = (hawkes.reshape(36, bins) @ shifts.reshape(bins, -1)).reshape(6, 6, size, size)  # sum_b phi_ikb shifts[b]
+    matrix = blocks.transpose(0, 2, 1, 3).reshape(6 * size, 6 * size)
+    return np.linalg.solve(np.eye(len(matrix)) - matrix, f.reshape(-1, len(matrix)).T).T.reshape(f.shape)
 
 
 @lru_cache(maxsize=4)
@@ -118,7 +100,7 @@ def _shifts(grids: Grids) -> np.ndarray:
 @lru_cache(maxsize=4)
 def _diagonal_shifts(grids: Grids) -> np.ndarray:
     """shifts[b, cell, source]: the mean over a cell of the source cell moved by (s, s), integrated over s in bin b."""
-    events, prices = grids
+    events, prices = grids.events, grids.prices
     bins = len(prices)
     # Between kinks the integrand is quadratic in s, so two Gauss points are exact.
     kinks = np.union1d(np.abs(np.subtract.outer(prices.edges, prices.edges)), events.edges)

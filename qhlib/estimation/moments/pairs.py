@@ -12,7 +12,7 @@ from numpy import uint64
 
 from qhlib.compiled import compiled
 
-CHUNK = 4096  # later events handled at a time, so that the work stays in the processor's cache
+CHUNK = 8192  # later events handled at a time, so that the work stays in the processor's cache
 VISITS_PER_EDGE = 3.0  # pairs visited, per event, in the time that one more edge of running counts takes
 _HALF = 32  # bits: the counts of two types share a word
 _LOW = (1 << _HALF) - 1
