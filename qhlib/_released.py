@@ -1,4 +1,4 @@
-"""Import paths that released notebooks and docs offered, and where their modules are now. Nothing in the library uses them."""
+"""Import paths that released notebooks and docs offered, and where their modules are now."""
 
 import importlib
 import sys
