@@ -71,7 +71,7 @@ def _feedback(solution: Solution, day: Day, at: np.ndarray) -> np.ndarray:
     for some in features.batches(cuts):
         integrals, _ = features.event_integrals(some, times, day.event_types, event_edges, np.zeros((len(some) - 1, 0)))
         values = features.price_features(some, price_times, day.price_changes, price_edges)[:, :-1]
-        of_events = np.tensordot(integrals, solution.hawkes, axes=((1, 2), (2, 1)))
+        of_events = np.diff(np.tensordot(integrals, solution.hawkes, axes=((1, 2), (2, 1))), axis=0)
         of_prices = np.tensordot(values * np.diff(some)[:, None] * 1e-9, on_prices, axes=(1, 2))
         steps.append(np.concatenate([of_events[:, None], of_prices], axis=1))
     return np.diff(np.cumsum(np.concatenate(steps), axis=0)[np.searchsorted(cuts, at)], axis=0)

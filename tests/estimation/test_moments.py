@@ -108,7 +108,7 @@ def test_event_integrals_survive_the_wrap_of_int64():
     times, types = 10**18 + 1000 * np.arange(200), np.zeros(200, np.int8)
     edges = np.array([0, 3000, 50_000])
     integrals, _ = features.event_integrals(times[[100, 150]], times, types, edges, np.zeros((1, 0)))
-    np.testing.assert_allclose(integrals[0, :, 0], np.array([3, 47]) * 50e-6)
+    np.testing.assert_allclose(integrals[1, :, 0], np.array([3, 47]) * 50e-6)
 
 
 def assert_same(mine, theirs, names):

@@ -7,6 +7,7 @@ events of type j in lag bin b. Times are int64 nanoseconds, and integrals are in
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,31 @@ def segments(price_times: np.ndarray, edges: np.ndarray, start: int, stop: int) 
 def batches(cuts: np.ndarray) -> Iterator[np.ndarray]:
     """The cuts of a few segments at a time, so that their features stay in the processor's cache."""
     return (cuts[low : low + BATCH + 1] for low in range(0, len(cuts) - 1, BATCH))
+
+
+def against_price_features(integrals: np.ndarray, values: np.ndarray, bins: int) -> np.ndarray:
+    """(features + 1, n): the integral of X Y, from (cuts, n) running `integrals` of X and Y's `values` between cuts.
+
+    By parts, it is the last value times the whole integral, less each jump of Y times the integral so far. A price
+    change that crosses an edge moves only the features of the two bins beside it: a quarter of them.
+    """
+    jumps = values[1:] - values[:-1]
+    moved = (jumps[:, :bins] != 0) | (jumps[:, bins : 2 * bins] != 0)
+    first, last = moved.argmax(axis=1), bins - 1 - moved[:, ::-1].argmax(axis=1)
+    group = np.where(last <= first + 1, first, bins)  # the last group has jumps of several edges at once, or of none
+    result = np.outer(values[-1], integrals[-1])
+    for k, columns in enumerate(_features_beside(bins)):
+        rows = np.flatnonzero(group == k)
+        result[columns] -= jumps[rows][:, columns].T @ integrals[rows + 1]
+    return result
+
+
+@cache
+def _features_beside(bins: int) -> list[np.ndarray]:
+    """For each bin, the features that involve it or the next; then all the features."""
+    own, (rows, columns) = np.arange(bins), np.triu_indices(bins)
+    involved = np.array([np.concatenate([own, own, rows]), np.concatenate([own, own, columns])])
+    return [*(np.flatnonzero(np.isin(involved, (a, a + 1)).any(axis=0)) for a in own), np.arange(feature_count(bins))]
 
 
 @compiled()
@@ -97,8 +123,8 @@ def flows_by_segment(
 def event_integrals(
     cuts: np.ndarray, times: np.ndarray, types: np.ndarray, edges: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(segments, bins, 6): the integral of each X_jb over each segment. Also (W, bins, 6): the sum over the segments of
-    X_jb just after the segment's end, times each of its (segments, W) `weights`.
+    """(cuts, bins, 6): the integral of each X_jb from the first cut to each. Also (W, bins, 6): the sum over the
+    segments of X_jb just after the segment's end, times each of its (segments, W) `weights`.
 
     The integral is a second difference of I_j(u), the sum of u - t over the events t <= u of type j. I_j may wrap
     around in int64, but its differences are exact.
@@ -113,6 +139,7 @@ def event_integrals(
         running[n + 1, types[oldest + n]] += 1
         running[n + 1, types[oldest + n] + 6] += padded[n]
     integrals = np.empty((len(cuts), (len(edges) - 1) * 6))
+    so_far = np.zeros((len(edges) - 1) * 6)
     at_ends = np.zeros((weights.shape[1], len(edges) - 1, 6))
     ranks = np.searchsorted(padded, cuts[0] - edges, side="right").astype(np.uint64)
     current, previous = np.zeros(len(edges) * 6, dtype=np.int64), np.zeros((len(edges) - 1) * 6, dtype=np.int64)
@@ -128,11 +155,12 @@ def event_integrals(
                 current[np.uint64(6 * e + j)] = running[n, j] * u - running[n, j + 6]
         for f in range(len(previous)):
             inside = current[f] - current[f + 6]
-            integrals[k, f] = (inside - previous[f]) * 1e-9
+            so_far[f] += (inside - previous[f]) * (1e-9 if k else 0.0)
+            integrals[k, f] = so_far[f]
             previous[f] = inside
         for w in range(weights.shape[1] if k else 0):
             if weights[k - 1, w] != 0:
                 for e in range(len(edges) - 1):
                     for j in range(6):
                         at_ends[w, e, j] += weights[k - 1, w] * (running[ranks[e], j] - running[ranks[e + 1], j])
-    return integrals[1:].reshape(len(cuts) - 1, len(edges) - 1, 6), at_ends
+    return integrals.reshape(len(cuts), len(edges) - 1, 6), at_ends

@@ -130,11 +130,12 @@ def _sums(
         responses += flows.T @ values
         if joint:
             integrals, at_changes = features.event_integrals(some, times, types, event_edges, flows[:, 6:].copy())
-            mixed += (integrals.reshape(len(values), -1).T @ values).reshape(bins, 6, size).transpose(1, 0, 2)
+            products = features.against_price_features(integrals.reshape(len(some), -1), values, len(grids.prices))
+            mixed += products.reshape(size, bins, 6).T
             impact += at_changes.transpose(0, 2, 1)
             tile, opening = np.unique(np.searchsorted(tile_ends, some[1:]) - 1, return_index=True)
             for k, low, high in zip(tile, opening, [*opening[1:], len(values)], strict=True):
-                of_events, of_prices = integrals[low:high].sum(axis=0).T, lengths[low:high, 0] @ values[low:high]
+                of_events, of_prices = (integrals[high] - integrals[low]).T, lengths[low:high, 0] @ values[low:high]
                 by_tile[k] += np.concatenate([flows[low:high].sum(axis=0), of_events.ravel(), of_prices])
         values *= np.sqrt(lengths)
         gram += values.T @ values
@@ -156,4 +157,4 @@ def _event_means(times: np.ndarray, types: np.ndarray, edges: np.ndarray, start:
     whole = np.outer(np.bincount(types[low:high], minlength=6), np.diff(edges) * 1e-9)
     ends = np.r_[:low, high : len(times)]
     integrals, _ = features.event_integrals(np.array([start, stop]), times[ends], types[ends], edges, np.zeros((1, 0)))
-    return whole + integrals[0].T
+    return whole + integrals[1].T
