@@ -21,7 +21,7 @@ from qhlib.estimation.kernels import Kernels, terms_frame
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.sums import Moments, measure
-from qhlib.estimation.quantities import Number, mirror_parts, plain_numbers, pool
+from qhlib.estimation.quantities import Number, mean_volumes, mirror_parts, plain_numbers
 from qhlib.estimation.regression import Regression
 from qhlib.estimation.solution import Solution
 from qhlib.estimation.trend import trend_p_value
@@ -178,7 +178,7 @@ class Fit:
         period              0 for all the data, then 1, 2, ... in order of time
         cutoff, baseline    of that fit; `window` is the baseline's mean length in seconds
         chosen              whether that is the baseline that the data call for at this cut-off
-        quantity            radius or trace_ratio, with the kernels integrated up to `lag`; or trend_p_value
+        quantity            radius, trace_ratio or quadratic_flux, of the kernels up to `lag`; or trend_p_value
         """
         if self.method != "joint":
             raise InputError("robustness is for a fit by method='joint': the paper's has one constant baseline")
@@ -287,8 +287,8 @@ class Fit:
     def _joint_solutions(self) -> list[tuple[Solution, np.ndarray]]:
         """With the mean volumes that go with each."""
         regression = self._regression
-        replicates = [(self._solve(k), _mean_volumes(cov)) for k, cov in regression.replicates.items()]
-        return [(self._raw, _mean_volumes(regression.whole)), *replicates]
+        replicates = [(self._solve(k), mean_volumes(cov)) for k, cov in regression.replicates.items()]
+        return [(self._raw, mean_volumes(regression.whole)), *replicates]
 
     @cached_property
     def _kernels(self) -> Kernels:
@@ -300,7 +300,7 @@ class Fit:
             solutions = smoothing.smoothed_paper(samples, self._raw.precision)
         else:
             solutions = [self._raw, *map(methods.paper, samples[1:])]
-        return Kernels("paper", solutions, list(map(_mean_volumes, samples)))
+        return Kernels("paper", solutions, list(map(mean_volumes, samples)))
 
     @cached_property
     def _radii(self) -> dict[Baseline, float]:
@@ -352,10 +352,6 @@ class Fit:
         radii = [radius, prompt, *self._radii.values()]
         frame.loc[0, ["low", "high"]] = min(radii), max(radii)
         return frame
-
-
-def _mean_volumes(cov: Covariances) -> np.ndarray:
-    return pool(cov.moments.volumes) / np.maximum(pool(cov.moments.counts), 1)
 
 
 def _path(given: str | os.PathLike[str]) -> Path:

@@ -38,7 +38,7 @@ class Kernels:
     def kernel(self, name: str, effective: bool = False) -> pd.DataFrame:
         if name not in KERNELS or (name == "phi" and effective):
             raise InputError(f"the kernels are {', '.join(KERNELS)}, and all but phi can be effective; not {name!r}")
-        events, prices = self.solutions[0].grids
+        events, prices = self.solutions[0].grids.events, self.solutions[0].grids.prices
         if name == "phi":
             curves = [np.concatenate([s.hawkes, (s.hawkes + s.hawkes[::-1, ::-1])[:3] / 2]) for s in self.solutions]
             return curve_frame(curves, event=EVENTS + KINDS, source=EVENTS, lag=events)

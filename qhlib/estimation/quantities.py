@@ -31,6 +31,11 @@ def pool(values: np.ndarray) -> np.ndarray:
     return values[:3] + values[:2:-1]
 
 
+def mean_volumes(cov: Covariances) -> np.ndarray:
+    """V of C, LO and MO. NaN where sizes are unknown."""
+    return pool(cov.moments.volumes) / np.maximum(pool(cov.moments.counts), 1)
+
+
 def net_flux(volumes: np.ndarray) -> float:
     """Eq. 13: J = LO - C - MO, from the volumes that feedback brings about of C, LO and MO. Negative means a drain."""
     cancelled, placed, traded = volumes
@@ -59,15 +64,15 @@ def plain_numbers(cov: Covariances) -> Iterator[Number]:
         yield Number(f"volatility_covariance_{name}", "all", cov.grids.cutoff, value, unit, positive=name == "B")
 
 
-def kernel_numbers(solution: Solution, mean_volumes: np.ndarray) -> Iterator[Number]:
-    """What the kernels say. `mean_volumes` is for C, LO and MO, and NaN where sizes are unknown."""
+def kernel_numbers(solution: Solution, volumes: np.ndarray) -> Iterator[Number]:
+    """What the kernels say. `volumes` are the means of C, LO and MO, and NaN where sizes are unknown."""
     cutoff = solution.grids.cutoff
     yield Number("spectral_radius", "all", cutoff, spectral_radius(solution.norms()))
     for lag in solution.grids.horizons:
         yield Number("truncated_radius", "all", lag, spectral_radius(solution.norms(lag)))
         yield from _table_3(solution, lag)
-    if np.isfinite(mean_volumes).all():
-        yield from _liquidity(solution, mean_volumes)
+    if np.isfinite(volumes).all():
+        yield from _liquidity(solution, volumes)
     yield from _exponents(solution)
     shares = explained_by_rank(solution.effective.pooled().quadratic, solution.precision, RANKS)
     for rank, share in enumerate(shares, start=1):
@@ -119,7 +124,7 @@ def _trend(s: Solution, effective: bool, lag: float) -> np.ndarray:
     return np.concatenate([pooled, pooled[::-1]])
 
 
-def _liquidity(s: Solution, mean_volumes: np.ndarray) -> Iterator[Number]:
+def _liquidity(s: Solution, sizes: np.ndarray) -> Iterator[Number]:
     cutoff, form = s.grids.cutoff, s.zumbach(True)
     for name, response, unit in (
         ("quadratic", s.variance * (form.trend_strength + form.volatility_strength), FLOW),
@@ -127,7 +132,7 @@ def _liquidity(s: Solution, mean_volumes: np.ndarray) -> Iterator[Number]:
         ("volatility", s.variance * form.volatility_strength, FLOW),
         ("linear", s.effective.pooled().linear @ s.grids.prices.widths, "volume/price at the bid"),
     ):
-        volumes = response * mean_volumes
+        volumes = response * sizes
         for event, volume in zip((*KINDS, "all"), (*volumes, volumes.sum()), strict=True):
             yield Number(f"{name}_volume", event, cutoff, volume, unit)
         yield Number(f"{name}_flux", "all", cutoff, net_flux(volumes), unit)

@@ -11,14 +11,15 @@ from qhlib.estimation import methods
 from qhlib.estimation.frames import summary_frame
 from qhlib.estimation.moments.grids import Grid, Grids
 from qhlib.estimation.moments.sums import FLOWS, NOTHING, Moments
-from qhlib.estimation.quantities import Number
+from qhlib.estimation.quantities import Number, mean_volumes, net_flux, pool
 from qhlib.estimation.regression import Regression
 from qhlib.estimation.trend import trend_p_value
 from qhlib.estimation.windows import Baseline
-from qhlib.resampling import ENOUGH_BLOCKS, FEWEST_BLOCKS, grouped
+from qhlib.resampling import ENOUGH_BLOCKS, grouped
 from qhlib.simulation.model import spectral_radius
 
 PERIODS = 4
+BLOCKS_IN_A_PERIOD = 8  # at least, or the signs of their scores could show nothing
 MOST_RUNGS = 4  # of the baselines tried at a cut-off, besides the one chosen there
 
 
@@ -32,7 +33,7 @@ def robustness(blocks: Sequence[Moments], grids: Grids, baseline: Baseline) -> p
         chosen = baseline if cutoff == grids.cutoff else baselines.choose(regression)
         for rung in _some(baselines.ladder(regression), chosen):
             frames.append(_estimates(regression, rung).assign(chosen=rung == chosen, period=0))
-    periods = min(PERIODS, len(blocks) // FEWEST_BLOCKS)
+    periods = min(PERIODS, len(blocks) // BLOCKS_IN_A_PERIOD)
     for period, numbers in enumerate(np.array_split(np.arange(len(blocks)), periods) if periods > 1 else (), start=1):
         regression = Regression([blocks[k] for k in numbers], grids)
         if regression.measured_blocks:
@@ -51,12 +52,12 @@ def _some(ladder: list[Baseline], chosen: Baseline) -> list[Baseline]:
 
 def _estimates(regression: Regression, baseline: Baseline) -> pd.DataFrame:
     def numbers(without: int | None) -> Iterator[Number]:
-        cov, solved = regression.covariances(without), regression.solve(baseline, without)
-        hawkes, bare = methods.unpack(solved.theta, cov.grids)
+        solution, cov = methods.joint(regression, baseline, without), regression.covariances(without)
         for lag in dict.fromkeys([cov.grids.horizons[0], cov.grids.cutoff]):
-            trace = cov.deltas[2] * bare.diagonal @ cov.grids.prices.widths_below(lag)
-            yield Number("radius", "all", lag, spectral_radius(hawkes @ cov.grids.events.widths_below(lag)))
-            yield Number("trace_ratio", "all", lag, trace.sum() / cov.rates.sum())
+            flux = net_flux(mean_volumes(cov) * pool(solution.trace(True, lag)) / 2)
+            yield Number("radius", "all", lag, spectral_radius(solution.norms(lag)))
+            yield Number("trace_ratio", "all", lag, solution.trace(False, lag).sum() / cov.rates.sum())
+            yield Number("quadratic_flux", "all", lag, flux)
 
     cutoff = regression.grids.cutoff
     test = Number("trend_p_value", "all", cutoff, trend_p_value(regression, baseline))
@@ -75,8 +76,8 @@ def _truncated(moments: Moments, grids: Grids, shorter: Grids) -> Moments:
     """The calm moments without the features of longer lags. The time measured stays the same."""
     if not moments.calm.exposure:
         return replace(moments, stirred=NOTHING)
-    sums, (fine, coarse), (bins, price_bins) = moments.calm, map(len, grids), map(len, shorter)
-    short = np.arange(coarse) < price_bins
+    sums, fine, coarse, bins = moments.calm, len(grids.events), len(grids.prices), len(shorter.events)
+    short = np.arange(coarse) < len(shorter.prices)
     prices = np.concatenate([short, short, short[np.triu_indices(coarse)[1]], [True]])
     columns = np.concatenate([np.ones(FLOWS, bool), np.tile(np.arange(fine) < bins, 6), prices])
     calm = replace(

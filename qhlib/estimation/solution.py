@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from qhlib.estimation.moments.grids import Grids
-from qhlib.estimation.moments.integrals import with_offspring, without_offspring  # noqa: F401
 from qhlib.estimation.moments.terms import Terms
 from qhlib.estimation.zumbach import Zumbach, factorise
 

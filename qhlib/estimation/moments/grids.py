@@ -1,7 +1,7 @@
 """Lag bins, linear then logarithmic, and all else that must be settled before the first day is measured."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -62,9 +62,6 @@ class Grids:
     tick: float = field(default=0.0, compare=False)  # seconds over which tied events were spread, if they were
     outsize: float = field(default=math.inf, compare=False)  # `joint` sets aside what follows a larger price change
     tile: float = field(default=math.inf, compare=False)  # seconds: the windows of a base rate are made of these
-
-    def __iter__(self) -> Iterator[Grid]:
-        return iter((self.events, self.prices))
 
     @property
     def cutoff(self) -> float:
