@@ -16,6 +16,7 @@ from qhlib.feeds.reading import from_frame as from_frame
 from qhlib.feeds.settings import level_columns
 from qhlib.feeds.tables.timestamps import SECOND
 from qhlib.feeds.vendors import events
+from qhlib.market.levels import expanded
 from qhlib.market.tape import KINDS, Tape
 
 _CODECS = {".csv": None, ".gz": "gzip", ".zst": "zstd"}
@@ -35,6 +36,7 @@ def to_frame(tape: Tape | Iterable[Tape]) -> pd.DataFrame:
 
 
 def _to_table(tape: Tape, levels: int) -> pa.Table:
+    tape = expanded(tape)
     standing = np.searchsorted(tape.book_times, tape.event_times, "right") - 1
     shown = np.zeros(len(tape.book_times), bool)
     shown[standing[tape.book_times[standing] == tape.event_times]] = True

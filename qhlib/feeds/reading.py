@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,9 +52,10 @@ def read(
         raise InputError(f"read takes the paths of files as its first arguments, and has no `{misplaced.pop()}`.")
     with _in_pythons_terms():
         feed = _feed(settings | {"open": open, "close": close, "timezone": timezone})
-        sources, _ = sources_of(find_files(Path(), map(os.fspath, paths)), feed)
+        sources, passed_over = sources_of(find_files(Path(), map(os.fspath, paths)), feed)
         feed = with_timezone(feed, sources)
-        return _tapes([(source, list(source.read(feed))) for source in sources], feed)
+        first, *others = _tapes([(source, list(source.read(feed))) for source in sources], feed)
+    return [replace(first, notes=(*first.notes, *(f"Passed over {reason}" for reason in passed_over))), *others]
 
 
 def from_frame(

@@ -13,6 +13,7 @@ from qhlib.estimation.caveats import count_caveats
 from qhlib.estimation.moments.grids import CUTOFFS, default_cutoff
 from qhlib.feeds.book.flow import POORLY_MATCHED
 from qhlib.feeds.records import REASONS, Fate
+from qhlib.liquidity.analysis import best_volume
 from qhlib.liquidity.spread import row_durations
 from qhlib.market.day import clock_resolution
 from qhlib.market.price import micro_price_changes
@@ -70,7 +71,7 @@ def inspect(tape: Tape) -> Inspection:
         spans=len(tape.spans),
         levels=tape.levels,
         depth=float(volumes.sum()),
-        best_volume=float(lasting @ (tape.bid_sizes[:, 0] + tape.ask_sizes[:, 0]) / (2 * tape.observed)),
+        best_volume=best_volume(tape),
         spread=float(np.sum(spreads * lasting) / tape.observed),
         one_tick=float(np.sum(lasting, where=spreads < 1.5) / tape.observed),
         price_changes=len(micro_price_changes(tape)[0]),

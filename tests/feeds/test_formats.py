@@ -9,6 +9,7 @@ import pytest
 import zstandard
 
 from qhlib.feeds.tables import files
+from tests.feeds import layouts
 from tests.feeds import market as m
 
 
@@ -23,19 +24,6 @@ def databento(schema, name, **options):
 def quotes(market, folder, sides=True):
     trades = m.trades_frame(market)
     return [m.save(m.quotes_frame(market), folder / "q.csv"), m.save(trades.iloc[:, : 3 + sides], folder / "t.csv")]
-
-
-def tardis(market, folder):
-    frames = {"q.csv": m.quotes_frame(market), "t.csv": m.trades_frame(market)}
-    return [
-        m.save(
-            frame.assign(time=frame["time"] // 1000, local_timestamp=1, exchange="deribit", symbol="BTC-PERPETUAL")
-            .rename(columns=lambda column: column.replace("size", "amount"))
-            .rename(columns={"time": "timestamp"}),
-            folder / name,
-        )
-        for name, frame in frames.items()
-    ]
 
 
 def parquet(market, folder):
@@ -58,7 +46,7 @@ WRITERS = {
     "table-parquet": parquet,
     "quotes": quotes,
     "quotes-no-side": lambda market, folder: quotes(market, folder, sides=False),
-    "tardis": tardis,
+    **layouts.WRITERS,
     "bitstamp": m.write_bitstamp,
 }
 
@@ -69,19 +57,25 @@ def test_same_events_and_books(name, market, tmp_path):
     m.assert_sound(tape)
     assert m.events_of(tape) == market.events
     assert tape.tick == m.TICK
+    assert tape.matched == tape.traded > 0
+    assert not [note for note in tape.notes if note.startswith("Repair")]
     truth = m.quotes_frame(market, tape.levels)
     rows = np.searchsorted(tape.book_times, (truth["time"] - tape.opens_at) / 1e9, "right") - 1
     np.testing.assert_array_equal(m.books_of(tape)[rows], truth.iloc[:, 1:])
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
-@pytest.mark.parametrize("name", ["lobster-1", "mbo-dbn-v3", "1-dbn", "10-dbn", "quotes", "bitstamp"])
-def test_other_markets(name, seed, tmp_path):
+@pytest.mark.parametrize("seed", range(1, 3))
+def test_any_market_gives_the_same_events_in_every_layout(seed, tmp_path):
     market = m.simulate(120, seed)
-    assert m.events_of(*m.read(*WRITERS[name](market, tmp_path))) == market.events
+    for name, write in WRITERS.items():
+        (tmp_path / name).mkdir()
+        assert m.events_of(*m.read(*write(market, tmp_path / name))) == market.events, name
 
 
-@pytest.mark.parametrize("name", ["lobster-10", "mbo-csv-pretty", "10-csv-raw", "table-csv", "quotes", "bitstamp"])
+AUDITED = ["lobster-10", "mbo-csv-pretty", "10-csv-raw", "table-csv", "quotes", "bitstamp", "refinitiv", "polygon"]
+
+
+@pytest.mark.parametrize("name", [*AUDITED, "refinitiv by type", "tardis updates", "unlabelled rows"])
 def test_the_audit_counts_every_row(name, market, tmp_path):
     paths = WRITERS[name](market, tmp_path)
     rows = len(market.messages) if "lobster" in name else sum(len(pd.read_csv(path)) for path in paths)

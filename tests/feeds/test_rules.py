@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from qhlib.errors import InputError
 from tests.feeds import market as m
 
 T0, S = pd.Timestamp(m.START).value, 10**9
@@ -37,6 +38,96 @@ def replayed(tmp_path, *rows, opening=OPENING):
 )
 def test_order_records(rows, events, tmp_path):
     assert brief(replayed(tmp_path, *rows)) == events
+
+
+@pytest.mark.parametrize(("price", "size"), [(10, 8), (10, 1), (10, 5), (10.5, 2), (9.5, 2), (9, 1)])
+def test_a_cancel_and_an_add_in_one_exchange_event_are_a_modification(price, size, tmp_path):
+    replaced = replayed(tmp_path, (1, "C", "B", 10, 5, 1, 0), (1, "A", "B", price, size, 7))
+    modified = replayed(tmp_path, (1, "M", "B", price, size, 1))
+    assert brief(replaced) == brief(modified)
+    np.testing.assert_array_equal(m.books_of(replaced), m.books_of(modified))
+
+
+@pytest.mark.parametrize(
+    ("rows", "events"),
+    [
+        ([(1, "C", "B", 10, 5, 1), (1, "A", "B", 10, 8, 7)], [(1, C_B, 5), (1, LO_B, 8)]),
+        (
+            [
+                (1, "C", "B", 10, 5, 1, 0),
+                (1, "C", "A", 11, 5, 3, 0),
+                (1, "A", "B", 10, 6, 7, 0),
+                (1, "A", "A", 11, 3, 8),
+            ],
+            [(1, LO_B, 1), (1, C_A, 2)],
+        ),
+        (
+            [
+                (1, "T", "B", 11, 2, 1, 0),
+                (1, "F", "B", 11, 2, 1, 0),
+                (1, "F", "A", 11, 2, 3, 0),
+                (1, "C", "B", 10, 5, 1, 0),
+                (1, "M", "A", 11, 3, 3),
+            ],
+            [(1, MO_A, 2), (1, C_B, 5)],
+        ),
+        ([(2, "T", "B", 11, 1, 0), (1.9, "T", "B", 11, 2, 0, 128, 1, T0 + 3 * S)], [(2, MO_A, 1), (2, MO_A, 2)]),
+        ([(1, "T", "B", 11, 1, 71), (1, "T", "B", 11, 2, 72)], [(1, MO_A, 1), (1, MO_A, 2)]),
+        ([(1, "T", "B", 11, 1, 71), (1, "T", "B", 11, 2, 71)], [(1, MO_A, 3)]),
+    ],
+    ids=["two exchange events", "both sides", "across the spread", "out of order", "two aggressors", "one aggressor"],
+)
+def test_exchange_events(rows, events, tmp_path):
+    assert brief(replayed(tmp_path, *rows)) == events
+
+
+@pytest.mark.parametrize(
+    ("stamps", "received", "flags"),
+    [
+        ([-36000] * 3, [9] * 3, [0, 0, 128]),
+        ([-36000] * 3, [9, 9.1, 9.2], [128] * 3),
+        ([-50, -70, -60], [9] * 3, [128] * 3),
+        ([9, 9.00001, 9.00002], [9.1] * 3, [128] * 3),
+        ([1] * 3, [1] * 3, [0, 0, 128]),
+        ([-50] * 3, [1] * 3, [32, 32, 160]),
+    ],
+    ids=["midnight", "slowly", "when placed", "burst", "at once", "flagged"],
+)
+def test_a_book_sent_again_is_state(stamps, received, flags, tmp_path):
+    orders = [("A", "B", 20, 5, 11), ("A", "A", 22, 5, 12), ("A", "A", 21, 5, 13)]
+    again = [
+        (t, *order, flag, 1, T0 + round(r * S))
+        for t, order, flag, r in zip(stamps, orders, flags, received, strict=True)
+    ]
+    tape = replayed(tmp_path, (1, "R", "N", np.nan, 0, 0), *again, (10, "A", "B", 20, 1, 14), (11, "A", "B", 1, 1, 15))
+    assert (brief(tape), len(tape.spans), tape.notes) == ([(10, LO_B, 1)], 2, ())
+    assert set(tape.ask_prices[:, 0]) == {11, 21}
+
+
+def test_volume_off_the_book_chooses_no_contract(market, tmp_path):
+    block = m.mbo(market.messages[-1].time, "T", "B", 100, 10**6, 0, instrument=2)
+    block.publisher_id = 103
+    records = sorted([*m.mbo_records(market), *m.mbo_records(m.simulate(20, 1), 2), block], key=lambda r: r.ts_recv)
+    assert m.events_of(*m.read(m.write_databento(records, tmp_path / "x.dbn", ("ESH5", "ESM5")))) == market.events
+
+
+def test_by_order_and_by_level_agree_on_implied_trades(market, tmp_path):
+    found = []
+    for records in (m.mbo_records(market), m.mbp_records(market, 1), m.mbp_records(market, 10)):
+        for record in records:
+            if str(record.action) == "T" and record.ts_event % (2 * 10**6):
+                record.side = m.dbn.Side.NONE
+        found.append(m.events_of(*m.read(m.write_databento(records, tmp_path / "x.dbn"))))
+    assert (
+        found == [[event for event in market.events if event[1] not in (MO_B, MO_A) or not event[0] % (2 * 10**6)]] * 3
+    )
+
+
+@pytest.mark.parametrize("name", ["x.dbn", "x.csv", "x.json"])
+def test_a_quote_at_each_trade_is_no_book(name, market, tmp_path):
+    trades = [record for record in m.mbp_records(market, 1) if str(record.action) == "T"]
+    with pytest.raises(InputError, match="tbbo"):
+        m.read(m.write_databento(trades, tmp_path / name))
 
 
 def test_the_book_is_not_read_inside_an_exchange_event(tmp_path):

@@ -6,9 +6,11 @@ import pytest
 
 from qhlib.errors import InputError
 from qhlib.feeds.book import orders
+from qhlib.feeds.reading import read
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.files import File
 from qhlib.feeds.vendors import databento
+from qhlib.feeds.vendors.quotes import CONSOLIDATED
 from qhlib.study.checking import inspect
 from tests.feeds import market as m
 
@@ -60,6 +62,23 @@ def test_the_other_samples_are_read(pattern, samples):
 def test_mbp_1_has_the_vendors_trades(samples):
     (tape,) = m.read(samples / "databento/futures_mbp*", open="23:58", close="00:02")
     assert inspect(tape).counts[2:4] == (54, 66 - 1)  # the first trade opens the file, and meets no known book
+
+
+def test_eurex_modifications(samples):
+    (tape,) = m.read(samples / "eurex")
+    assert (inspect(tape).counts, tape.audit["first half of a modification"]) == ((1656, 1194, 0, 0, 1110, 1628), 4401)
+
+
+def test_bloomberg(samples):
+    tapes = read(samples / "bloomberg/adib.parquet", open="10:00", close="14:45", timezone="Asia/Dubai")
+    assert (len(tapes), sum(sum(tape.audit.values()) for tape in tapes)) == (136, 611_159)
+    assert sum(tape.matched for tape in tapes) > 0.95 * sum(tape.traded for tape in tapes)
+
+
+def test_lean(samples):
+    (tape,) = read(samples / "lean/ibm/20131007*", open="09:30", close="16:00")
+    assert (str(tape.date), tape.tick, sum(tape.audit.values())) == ("2013-10-07", 0.01, 109_067 + 24_293)
+    assert tape.observed > 0.99 * tape.duration and CONSOLIDATED in tape.notes
 
 
 def test_samples_with_no_book(samples):

@@ -8,6 +8,7 @@ import pytest
 import zstandard
 
 from qhlib.errors import InputError
+from qhlib.feeds.reading import read
 from qhlib.feeds.tables import files, limits
 from tests.feeds import market as m
 
@@ -97,7 +98,7 @@ def test_a_date_column_and_mapped_columns(market, frame, tmp_path):
     with pytest.raises(InputError, match="--column bid_size=NAME"):
         m.read(path, columns={"event": "what"})
     with pytest.raises(InputError, match="no file has a column 'clock'"):
-        m.read(path, columns={"event": "what", "time": "clock"})
+        read(path, columns={"event": "what", "bid_size": "Q b", "time": "clock"})
 
 
 def test_a_comma_that_may_mark_thousands_is_asked_about(tmp_path):

@@ -58,7 +58,7 @@ def test_frames_as_pandas_users_hold_them(market):
 def test_a_clock_that_starts_at_zero_needs_its_unit(market):
     frame = m.event_frame(market)
     frame["time"] = (frame["time"] - frame["time"][0]).dt.total_seconds()
-    with pytest.raises(InputError, match="time-unit"):
+    with pytest.raises(InputError, match="time_unit"):
         from_frame(frame)
     assert len(from_frame(frame, time_unit="s")[0].event_times) == len(market.events)
 

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from qhlib.feeds.book import orders
+from qhlib.feeds.book import orders, queues
 from qhlib.feeds.book.flow import tick_of, to_tape
 from qhlib.feeds.book.orders import ADD, CANCEL, CLEAR, FILL, MODIFY, TRADE
 from qhlib.feeds.records import Fate, Flow, last_of_timestamp
 from qhlib.feeds.settings import Feed
-from qhlib.feeds.vendors import bitstamp
+from qhlib.feeds.vendors import bitstamp, updates
 from tests.feeds.market import assert_sound
 
 
@@ -31,6 +31,7 @@ def random_records(seed, n=600):
         "order": order.astype(np.uint64),
         "flags": np.full(n, 128, np.uint8),
     }
+    columns["action"][1:][columns["action"][:-1] == CLEAR] = CANCEL  # adds after a clear would be a book sent again
     return pa.table(columns)
 
 
@@ -39,7 +40,7 @@ def slow_replay(records, levels):
     book, fills, events, books, now = {}, Counter(), [], [], None
     for step, (time, action, side, price, size, order, _) in enumerate(zip(*records.to_pydict().values(), strict=True)):
         if time != now:
-            fills, now = Counter(), time
+            fills, now, aggressor = Counter(), time, None
         sign = -1 if side else 1
         best = max((sign * p for s, p, _ in book.values() if s == side), default=-np.inf)
         found = []
@@ -47,8 +48,10 @@ def slow_replay(records, levels):
             book = {}
         elif action == TRADE:
             events.append((step, 2 if side else 3, size))
+            aggressor = side
         elif action == FILL:
-            fills[order] += size
+            if side != aggressor or order not in book or book[order][1] == price:
+                fills[order] += size
         else:
             _, old_price, had = book.pop(order, (side, price, 0))
             taken = min(size, had) if action == CANCEL else had
@@ -131,6 +134,61 @@ def test_observed_time(seed, given):
     assert sizes == expected
     assert sum(tape.audit.values()) == n
     assert_sound(tape)
+
+
+def slow_net(times, books, trades):
+    """The events of rows of (bid price, bid size), each followed by the trades at the bid that `trades` lists."""
+    events, debts = [], []
+    for k, (time, (price, size)) in enumerate(zip(times, books, strict=True)):
+        was, had = books[max(k - 1, 0)]
+        debts = [debt for debt in debts if time - debt["time"] <= 10**9]
+        fall = had if price < was else max(had - size, 0) if price == was else 0
+        rise = size if price > was else max(size - had, 0) if price == was else 0
+        if k in trades:
+            debts.append({"time": time, "price": trades[k][0], "owed": trades[k][1], "best": was})
+            events.append((k, 2, trades[k][1]))
+        for debt in debts:
+            paid = min(fall, debt["owed"]) if debt["price"] == was else 0
+            fall, debt["owed"] = fall - paid, debt["owed"] - paid
+        if (price, size) != (was, had):
+            rise += sum(debt["owed"] for debt in debts if debt["price"] == debt["best"] == was == price)
+            debts = []
+        events += [(k, kind, amount) for kind, amount in ((0, fall), (1, rise)) if amount]
+    return events
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_net_events(seed):
+    rng, n = np.random.default_rng(seed), 300
+    times, traded = np.cumsum(rng.integers(1, 6, n)) * 2 * 10**8, np.append(False, rng.random(n - 1) < 0.4)
+    rows = np.maximum.accumulate(np.where(traded, 0, np.arange(n)))
+    books = np.column_stack([rng.choice([1.0, 2.0], n, p=[0.8, 0.2]), rng.integers(1, 9, n)])[rows]
+    steps = np.flatnonzero(traded)
+    prices, sizes = rng.choice([1.0, 2.0], len(steps), p=[0.8, 0.2]), rng.integers(1, 6, len(steps)).astype(float)
+    table = pa.table({"bid_price": books[:, 0], "bid_size": books[:, 1], "ask_price": [9.0] * n, "ask_size": [1.0] * n})
+    none = np.zeros(len(steps))
+    trades = queues.Trades(times[steps], steps, prices, sizes, none.astype(np.int8), none.astype(np.uint32), sizes)
+    fates = np.zeros(n, np.int8)
+    *events, _ = queues.net_events(times, np.arange(n), queues.queues_of(table), steps, trades, fates, refills=True)
+    listed = dict(zip(steps, zip(prices, sizes, strict=True), strict=True))
+    assert list(zip(*events, strict=True)) == slow_net(times, books, listed)
+
+
+def test_level_updates():
+    rng, n = np.random.default_rng(0), 400
+    side, price, size = rng.integers(0, 2, n).astype(np.int8), rng.integers(0, 9, n) * 1.0, rng.integers(0, 3, n) * 1.0
+    price, clears, out = price + 6 * side, rng.random(n) < 0.01, np.empty((4, 3, n))
+    updates._replay(side, np.where(side, -price, price), size, clears, np.ones(n, bool), np.arange(n), out)
+    book = {}
+    for k in range(n):
+        book = {} if clears[k] else book
+        through = [
+            (s, p) for s, p in book if size[k] and s != side[k] and (p >= price[k] if side[k] else p <= price[k])
+        ]
+        book = {key: q for key, q in (book | {(side[k], price[k]): size[k]}).items() if q and key not in through}
+        for s in (0, 1):
+            levels = sorted(((p, q) for (t, p), q in book.items() if t == s), reverse=not s)
+            np.testing.assert_array_equal(out[2 * s : 2 * s + 2, :, k].T, (levels + [(np.nan, 0)] * 3)[:3])
 
 
 def test_first_through():

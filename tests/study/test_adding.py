@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from qhlib.cli import main
 from qhlib.study.instruments import load_instrument
+from tests.feeds import layouts
 from tests.feeds import market as m
 
 
@@ -67,6 +68,8 @@ def test_flags_reach_the_file():
         (["x", "e.csv", "--open", "14:00", "--close", "15:00"], "outside trading hours. Check --open"),
         (["x", "e.csv", "--column", "time"], "OURS=THEIRS"),
         (["x", "e.csv", "--symbol", "B"], "the symbols are 'A'"),
+        (["x", "e.csv", "--time-unit", "ms"], "--time-unit has no effect"),
+        (["x", "e.csv", "--column", "size=size", "--column", "size=qty"], "--column size=qty has no effect"),
         (["x", "e.csv", "o.dbn"], "several formats"),
     ],
 )
@@ -76,6 +79,22 @@ def test_a_mistake_writes_no_instrument(words, message):
     m.write_databento(m.mbo_records(market), Path("o.dbn"))
     assert message in qhlib("add", *words, status=1)
     assert not Path("data/instruments").exists()
+
+
+def test_add_and_check_say_how_trades_and_quotes_agree():
+    quotes, trades = layouts.frames(m.simulate(100))
+    layouts.saved(Path(), quotes, trades.assign(time=trades["time"] + 10**6).rename(columns={"size": "qty"}))
+    added, checked = qhlib("add", "x", "q.csv", "t.csv"), qhlib("check", "x")
+    assert "size from qty" in added
+    for said in (added, checked):
+        assert "100.0% of the volume" in said and "stamped late" in said
+
+
+def test_an_instrument_file_with_an_idle_setting_still_runs_and_says_so():
+    m.save(m.event_frame(m.simulate(40)), "e.csv")
+    Path("data/instruments").mkdir(parents=True)
+    Path("data/instruments/x.toml").write_text('format_version = 1\n[feed]\nfiles = "e.csv"\nsymbol = "ES"')
+    assert "--symbol has no effect" in qhlib("check", "x")
 
 
 def test_a_time_zone_is_asked_for_when_it_matters():
@@ -95,7 +114,7 @@ def test_a_simulated_instrument_is_checked_exported_and_added_again():
     assert "2 simulated day(s)" in qhlib("export", "sim", "out.parquet")
     qhlib("add", "x", "out.parquet", "--open", "08:00", "--close", "08:02")
     assert "(simulated)" in before
-    assert qhlib("check", "x").partition("What was read")[2] == before.partition("What was read")[2]
+    assert before.partition("What was read")[2].partition("\n\n")[0] in qhlib("check", "x")
     assert "--force" in qhlib("export", "sim", "out.parquet", status=1)
     assert "is read from" in qhlib("export", "x", "out.parquet", "--force", status=1)
     assert ".parquet" in qhlib("export", "x", "out.xlsx", status=1)

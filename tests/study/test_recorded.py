@@ -108,8 +108,7 @@ def test_every_row_of_every_file_is_accounted_for(tmp_path):
         "spread between contracts": len(groups[2]),
         "another instrument": len(groups[3]),
         "outside trading hours": len(night),
-        "snapshot or reset": 1,
-        "no two-sided book": 1,
+        "snapshot or reset": 2,
     }
 
 

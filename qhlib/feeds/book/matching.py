@@ -246,7 +246,7 @@ def _conversion(falls: Falls, trades: Trades, tick: int) -> tuple[np.ndarray, fl
         for ratio in (ratio for ratio in ratios if ratio > 0 and (form or ratio != 1)):
             converted = _rounded(np.rint(sizes / ratio / quantum) * quantum if form else sizes / ratio)
             decimal = np.log10(ratio) % 1 == 0
-            if (found := score(converted)) >= max(needed, (0.05 if decimal else 0.5) * len(first)):
+            if (found := score(converted)) >= max(needed, (0.05 if decimal else 0.3) * len(first)):
                 best, needed = (form, ratio, converted), found + 0.5
     if best is None:
         return None
@@ -284,7 +284,7 @@ def _restamped(
     """Trades put no later than the falls that show them. Those with no pair move as their like do."""
     paired = pairs >= 0
     lags = np.where(paired, trades.time - falls.time[pairs], np.nan)
-    usual = np.nanmedian(lags) if paired.any() else 0
+    usual = np.quantile(lags[paired], 0.5, method="lower") if paired.any() else 0
     far = usual < -REPORTED_WITHIN
     if not far and not (lags > 0).any():
         return trades._replace(row=np.where(paired, np.minimum(trades.row, falls.row[pairs]), trades.row)), ()

@@ -173,6 +173,8 @@ def _net(
                             offered += owed[debt]
                     elif new <= level[debt] <= old and new < old:  # taken from a queue that was never seen
                         shown[debt] = size[debt]
+                        if not refills:
+                            owed[debt] = 0.0
             if final:
                 first[s] = end[s]
             for event, amount, floor in ((MO_B, traded, 0.0), (C_B, withdrawn, noise), (LO_B, offered, noise)):
