@@ -188,8 +188,10 @@ def _check(path: Path) -> None:
         head = file.read(512)
     if _WEB_PAGE.match(head):
         raise ValueError("the server sent a web page or a message, not data")
-    if head.startswith(b"PK") and not zipfile.is_zipfile(path):
-        raise ValueError("the archive was cut short")
+    if head.startswith(b"PK\x03\x04"):
+        if not zipfile.is_zipfile(path):  # its index is at its end
+            raise ValueError("the archive was cut short")
+        return
     try:
         size = sum(map(len, File(path).blocks()))
     except InputError as error:

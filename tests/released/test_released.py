@@ -1,6 +1,6 @@
 """What was written for the first release, or by it, still works.
 
-Never remake or edit the files beside this one. notebooks/ and programs/ are that release's notebooks and the programs in
+Never remake or edit the files beside this one. notebooks/ and programs/ are its notebooks and the programs in
 its docs. study/ is what its commands wrote, from a tiny simulated market.
 """
 
@@ -42,7 +42,7 @@ def study(tmp_path):
 
 
 def summary_in(root):
-    return pd.read_csv(root / "tables/table/summary.csv").fillna({"method": ""}).set_index(KEYS)
+    return pd.read_csv(root / "tables/table/summary.csv").fillna({"method": "", "unit": ""}).set_index(KEYS)
 
 
 @pytest.mark.parametrize("old", MOVED)
