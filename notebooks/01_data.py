@@ -4,24 +4,20 @@
 # The model of Fosset, Bouchaud and Benzaquen describes six kinds of event at the best quotes: cancellations (C), limit
 # orders (LO) and market orders (MO), at the bid and at the ask. It assumes a stationary market and a price that is a
 # martingale. A raw order book offers neither, so Section 2.2.2 of the paper changes the clock and the price first.
-# Here we see what was read, and how well those two repairs work.
+# Here we see what was read, how well those two repairs work, and the covariances that are measured afterwards.
 
 # %% tags=["parameters"]
 instrument = "eurostoxx-sim"
 start = ""  # the first day, as "YYYY-MM-DD"; empty for the first there is
 end = ""
+analysis = {}  # overrides the instrument's [analysis], as in {"cutoff": 100, "rescale_time": False}
 
 # %%
 import qhlib
-from qhlib.report import prose
-from qhlib.report.estimates import Numbers
-from qhlib.report.figures import data as data_figures
-from qhlib.report.published import quote
-from qhlib.study.notebooks.outputs import Outputs
+from qhlib import findings, plots, tables
 
-run = qhlib.open_run(instrument, start, end)
-out = Outputs(run)
-numbers = Numbers(run.summary(), method="")  # the statistics that owe nothing to a method
+run = qhlib.open_run(instrument, start, end, **analysis)
+out = qhlib.Outputs(run)
 run
 
 # %% [markdown]
@@ -30,24 +26,22 @@ run
 # Every row of the source either became an event or was set aside for a stated reason.
 
 # %%
-audit = run.audit()
-shown = audit.assign(rows=audit.rows.map("{:,}".format), share=audit.share.map("{:.2%}".format))
-out.table(audit, "audit", "What became of every row of the source" + " on these days" * bool(start or end) + ".", shown)
-out.table(run.quality(), "audit_quality", "Length, ties, clock resolution, crossed time and depth of the data.")
+out.table(tables.audit(run), "audit")
+out.table(tables.quality(run), "audit_quality")
 
 # %% [markdown]
-# ## Is it enough?
-#
 # The paper has about 870 days of a contract whose spread is nearly always one tick. It treats price changes as far
 # rarer than events, and follows the kernels to a lag of 1000 s. Less data supports only a shorter *cut-off*.
+# `run.summary()` holds every number of the run, one a row.
 
 # %%
-event_gap, price_gap = numbers("event_gap"), numbers("price_gap")
-scales = f"""The time between events is {event_gap:s}, and between price changes it is {price_gap:s}. The paper has
-    {quote("event_gap", named=False)} and {quote("price_gap")}. Kernels are followed to {numbers.cutoff:g} s. Here and
-    in every notebook, ± gives the 95% interval."""
-notes = "Before reading any result, know that:" if run.notes else "Nothing here goes against the paper's assumptions."
-out.text(f"{prose.paragraphs(scales, notes)}\n\n{prose.bullets(run.notes)}", "audit_notes")
+summary = run.summary()
+by_type = summary[summary.quantity.isin(["count", "rate"]) & summary.event.isin(qhlib.EVENTS)]
+by_type.pivot(index="event", columns="quantity", values="value").round(3)
+
+# %%
+out.finding(findings.time_scales(run))
+out.table(tables.volumes([run]), "table1_volumes")
 
 # %% [markdown]
 # ## The clock
@@ -58,17 +52,17 @@ out.text(f"{prose.paragraphs(scales, notes)}\n\n{prose.bullets(run.notes)}", "au
 # $$dt' = \frac{\Lambda_\mathrm{tot}(t)}{\langle\Lambda_\mathrm{tot}\rangle}\,dt ,$$
 #
 # and every lag from here on is in rescaled seconds. Noise in the pattern would pass for slow variation, or hide it,
-# so it is smoothed as far as that helps each day to be predicted from the others.
+# so it is smoothed as far as that helps each day to be predicted from the others. This is what the two clocks read,
+# in hours, at the end of the first bins:
 
 # %%
 profile = run.profile()
-caption = "The intraday pattern: the rate of events in 5-minute bins, and the profile by which time is rescaled."
-out.figure(data_figures.intraday(profile), "intraday_pattern", caption)
-out.text(
-    f"Over the day the measured rate runs from {profile.measured.min():.2f} to {profile.measured.max():.2f} times its "
-    f"mean, and the rescaled clock from {profile.used.min():.2f} to {profile.used.max():.2f} times real time.",
-    "intraday_range",
-)
+clocks = profile.assign(real=(profile.index + 1) / 12, rescaled=profile.used.cumsum() / 12)
+clocks[["real", "rescaled"]].head(6).T.round(2)
+
+# %%
+out.figure(plots.intraday_pattern(run), "intraday_pattern")
+out.finding(findings.intraday_pattern(run))
 
 # %% [markdown]
 # ## The price
@@ -81,14 +75,31 @@ out.text(
 # dP_n = dP^\mathrm{micro}_n - \sum_{k \geq 1} w_k\, dP^\mathrm{micro}_{n-k} .$$
 #
 # The paper takes the autocorrelation for the weights $w_k$, which is right only to first order. We fit them by least
-# squares.
+# squares. A martingale's variance over many steps is the sum of theirs, so the ratio of the two,
+# $1 + 2\sum_k \rho_k$, should come out near 1:
 
 # %%
-autocorrelation, changes = run.autocorrelation(), numbers("price_changes").value
-caption = "Autocorrelation of the changes of the micro-price, and of the surprise price that the kernels are fitted to."
-out.figure(data_figures.surprise(autocorrelation, changes), "surprise_price", caption)
+autocorrelation = run.autocorrelation().set_index("lag")
+(1 + 2 * autocorrelation.sum()).to_frame("variance ratio").round(2)
 
-first, left = autocorrelation.iloc[0], autocorrelation.surprise.abs().max()
-text = f"""Over {changes:,.0f} price changes, the correlation of one with the next goes from {first.micro:z.3f} to
-    {first.surprise:z.3f}. The largest that is left at any lag shown is {left:.3f} in magnitude."""
-out.text(prose.paragraphs(text if changes > 1 else "There are too few price changes to correlate."), "surprise_left")
+# %%
+out.figure(plots.surprise_price(run), "surprise_price")
+out.finding(findings.surprise_price(run))
+
+# %% [markdown]
+# ## The covariances
+#
+# All that the paper's calibration sees of the data are mean rates $\Lambda$, moments
+# $\Delta_k\,dt = \mathbb{E}[dP^k]$, and covariances (Eq. 2) such as
+#
+# $$\chi_{NP^2}(t-s)\,dt\,ds = \mathrm{Cov}(dN_t, dP_s^2) .$$
+#
+# It describes that of volatility with itself by $\chi_{P^2P^2}(t) = A\,(1 + t/B)^{-C}$.
+
+# %%
+fit = run.fit()
+fit.covariance("NP2").query("event == 'C'").head()
+
+# %%
+out.figure(plots.covariances(fit), "covariances")
+out.finding(findings.volatility_covariance(fit))

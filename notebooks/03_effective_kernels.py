@@ -12,44 +12,40 @@
 #
 # The `joint` method applies the resolvent to its own $L$ and $K$.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "both-methods"]
 instrument = "eurostoxx-sim"
 start = ""  # the first day, as "YYYY-MM-DD"; empty for the first there is
 end = ""
 method = "paper"  # or "joint"
+analysis = {}  # overrides the instrument's [analysis], as in {"cutoff": 100, "baseline": "day"}
 
 # %%
 import qhlib
-from qhlib.market.tape import KINDS
-from qhlib.report import evidence, prose, tables
-from qhlib.report.estimates import Numbers, combine, difference
-from qhlib.report.figures import feedback as feedback_figures
-from qhlib.report.published import quote
-from qhlib.study.notebooks.outputs import Outputs
+from qhlib import findings, plots, tables
 
-run = qhlib.open_run(instrument, start, end)
-out = Outputs(run)
-raw, smoothed = run.fit(method), run.fit(method, smooth=True)
-numbers = Numbers(run.summary(), method, run.planted)  # from the unsmoothed kernels
-raw.kernel("K_d", effective=True).query("event == 'C'").head()
+run = qhlib.open_run(instrument, start, end, **analysis)
+out = qhlib.Outputs(run)
+fit, planted = run.fit(method), run.planted  # `planted` is None for a real market
 
 # %% [markdown]
 # ## The whole response to a price change
+#
+# A lone price change $dP$ is followed, in all, by $dP \int \overline{L} + dP^2 \int \overline{K}_\mathrm{d}$ more
+# events. Here are the two integrals, bare and with all descendants, for each order type at the bid.
+
 
 # %%
-panels = (
-    "(a) The linear kernel on each side of the book, on a signed logarithmic scale. (b) The diagonal of the quadratic "
-    "kernel. (c) The rest of it; a dot marks a cell whose 95% interval holds zero."
-) + " The planted one is above the diagonal." * bool(run.planted)
-figure = feedback_figures.kernels(smoothed, numbers, run.planted, effective=True)
-out.figure(figure, "fig3_effective_kernels", f"Effective kernels, smoothed ({method} method). {panels}")
+def integral(name, effective):
+    kernel = fit.kernel(name, effective).query("event in ['C', 'LO', 'MO']")
+    return (kernel.value * (kernel.lag_to - kernel.lag_from)).groupby(kernel.event).sum()
 
-bare, radius = numbers("trace_ratio"), numbers("spectral_radius")
-expected = combine(lambda trace, radius: trace / (1 - radius), bare, radius)
-check = f"The direct share over one less the spectral radius, which should be close to it, is {expected}."
-text = f"""Counting all their descendants, the share of events that quadratic feedback brings about is
-    {numbers("effective_trace_ratio")}. {check if radius.high < 1 else ""}"""
-out.text(prose.paragraphs(text), "effective_share")
+
+response = integral("L", False).to_frame("L").assign(L_effective=integral("L", True))
+response.assign(K_d=integral("K_d", False), K_d_effective=integral("K_d", True))
+
+# %%
+out.figure(plots.effective_kernels(fit, planted, smooth=True), "fig3_effective_kernels")
+out.finding(findings.effective_share(fit, planted))
 
 # %% [markdown]
 # ## Trend and volatility
@@ -62,28 +58,18 @@ out.text(prose.paragraphs(text), "effective_share")
 # \int\psi = \int Z^2 = 1 ,$$
 #
 # so that the rate responds to a square volatility $\sigma^2 = \int \psi\,dP^2$ and a square trend
-# $\mu^2 = (\int Z\,dP)^2$.
+# $\mu^2 = (\int Z\,dP)^2$. How far back does a trend reach? This is the share of $\int Z^2$ that lies within each lag,
+# for the order types whose rank-one fit stands out from noise.
 
 # %%
-panels = f"(a) The trend kernel Z and (b) the volatility kernel ψ, normalised up to {raw.cutoff:g} s."
-guides = "A dotted line is the decay fitted to the unsmoothed kernels, over the lags that it spans."
-figure = feedback_figures.zumbach(smoothed, numbers, run.planted)
-out.figure(figure, "fig4_zumbach_kernels", f"The Zumbach form, smoothed ({method} method). {panels} {guides}")
+Z = fit.kernel("Z", effective=True)
+Z = Z[Z.event.map(fit.pinned(effective=True))]
+reach = Z.assign(weight=Z.value**2 * (Z.lag_to - Z.lag_from)).pivot(index="event", columns="lag_to", values="weight")
+reach.cumsum(axis=1).round(2)
 
-lead = evidence.power_law_lead("trend", raw, numbers)
-shape = lead.says("A power law fits $Z$ better", "An exponential fits $Z$ better", "Neither clearly fits better")
-decay = f"""The exponent of $Z$ is {numbers("trend_exponent")}, and that of $\\psi$ is
-    {numbers("volatility_exponent")}. For both the paper finds {quote("trend_exponent")}, and it stresses that $Z$ is a
-    power law rather than an exponential. {shape} here."""
-trend, volatility = numbers("effective_trend_ratio"), numbers("effective_volatility_ratio")
-split = f"The share of all events due to trends is {trend}, and the share due to volatility is {volatility}."
-missed = prose.bias(
-    numbers, {"effective_trend_ratio": "the trend share", "effective_volatility_ratio": "the volatility share"}
-)
-cause = """Equation 8 divides by $\\Delta_2^2$, where clustered volatility calls for $\\Delta_2^2 + \\chi_{P^2P^2}$,
-    so the `paper` method takes some of volatility's effect for a trend's."""
-inflated = method == "paper" and trend.low > trend.planted
-out.text(prose.paragraphs(decay, split, f"{missed} {cause * inflated}"), "trend_and_volatility")
+# %%
+out.figure(plots.zumbach_kernels(fit, planted, smooth=True), "fig4_zumbach_kernels")
+out.finding(findings.zumbach_effect(fit, planted))
 
 # %% [markdown]
 # Is one rank enough? We fit further rank-one terms to what the first leaves, and see what share of the weighted sum
@@ -91,14 +77,7 @@ out.text(prose.paragraphs(decay, split, f"{missed} {cause * inflated}"), "trend_
 # signal-to-noise ratio near 1.
 
 # %%
-titles = {
-    "trend_signal_to_noise": "signal-to-noise ratio of rank 1",
-    **{f"rank_{rank}_share": f"share explained by rank {rank}" for rank in (1, 2, 3)},
-    "trend_exponent": "exponent of Z",
-    "volatility_exponent": "exponent of ψ",
-}
-table = tables.by_kind(numbers, titles)
-out.table(table.frame, "zumbach_ranks", f"The Zumbach form by order type ({method} method). {table.key}", table.shown)
+out.table(tables.zumbach_ranks(fit, planted), "zumbach_ranks")
 
 # %% [markdown]
 # ## Without smoothing
@@ -106,10 +85,8 @@ out.table(table.frame, "zumbach_ranks", f"The Zumbach form by order type ({metho
 # Smoothing presumes a shape that is close to a power law. Whatever the figures above show should be visible here too.
 
 # %%
-figure = feedback_figures.kernels(raw, numbers, run.planted, effective=True)
-out.figure(figure, "fig8_effective_kernels_raw", f"The effective kernels of Figure 3, unsmoothed ({method} method).")
-figure = feedback_figures.zumbach(raw, numbers, run.planted)
-out.figure(figure, "fig9_zumbach_kernels_raw", f"The Zumbach form of Figure 4, unsmoothed ({method} method). {guides}")
+out.figure(plots.effective_kernels(fit, planted), "fig8_effective_kernels_raw")
+out.figure(plots.zumbach_kernels(fit, planted), "fig9_zumbach_kernels_raw")
 
 # %% [markdown]
 # ## How the shares grow with the lag
@@ -119,15 +96,5 @@ out.figure(figure, "fig9_zumbach_kernels_raw", f"The Zumbach form of Figure 4, u
 # likewise.
 
 # %%
-table = tables.ratios(numbers)
-caption = (
-    f"Exogenous, quadratic and Hawkes parts of each rate, with kernels cut at lag t ({method} method). {table.key}"
-)
-out.table(table.frame, "table3_ratios", caption, table.shown)
-
-shortest = numbers.horizons[0]
-if shortest < numbers.cutoff:
-    near = {kind: numbers("effective_trace_ratio", kind, shortest) for kind in KINDS}
-    growth = {kind: difference(numbers("effective_trace_ratio", kind), near[kind]) for kind in KINDS}
-    signs = prose.by_sign(growth, "grows", "shrinks", "does not clearly change")
-    out.text(f"From {shortest:g} s to {numbers.cutoff:g} s, the effective quadratic share {signs}.", "ratios_growth")
+out.table(tables.ratios(fit, planted), "table3_ratios")
+out.finding(findings.growth_with_lag(fit))

@@ -4,24 +4,20 @@
 # Price feedback brings about limit orders, which add liquidity, and cancellations and market orders, which remove it.
 # Section 4 of the paper asks which side wins, and whether past trends announce a thin book.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "both-methods"]
 instrument = "eurostoxx-sim"
 start = ""  # the first day, as "YYYY-MM-DD"; empty for the first there is
 end = ""
 method = "paper"  # or "joint"
+analysis = {}  # overrides the instrument's [analysis], as in {"cutoff": 100, "baseline": "day"}
 
 # %%
 import qhlib
-from qhlib.report import prose, tables
-from qhlib.report.estimates import Numbers
-from qhlib.report.figures import liquidity as liquidity_figures
-from qhlib.report.published import quote
-from qhlib.study.notebooks.outputs import Outputs
+from qhlib import findings, plots, tables
 
-run = qhlib.open_run(instrument, start, end)
-out = Outputs(run)
-numbers = Numbers(run.summary(), method, run.planted)
-run
+run = qhlib.open_run(instrument, start, end, **analysis)
+out = qhlib.Outputs(run)
+fit = run.fit(method)
 
 # %% [markdown]
 # ## The liquidity flux
@@ -33,31 +29,23 @@ run
 # - V^\mathrm{C}\,\mathrm{Tr}\,\overline{K}^\mathrm{C}
 # - V^\mathrm{MO}\,\mathrm{Tr}\,\overline{K}^\mathrm{MO} \right) ,$$
 #
-# and it splits into a trend and a volatility part, as $\overline{K}$ does. Figure 5 draws these for every instrument,
-# in the notebook that compares them.
+# and it splits into a trend and a volatility part, as $\overline{K}$ does. We work it out from the kernel. The table
+# adds the split and the intervals, and the notebook that compares instruments draws it as Figure 5.
 
 # %%
-table = tables.volumes({run.label: numbers})
-out.table(table.frame, "table1_volumes", f"Mean volume of each event type. {table.key}", table.shown)
+summary = fit.summary()
+delta_2 = summary.query("quantity == 'delta_2'").value.item()
+sizes = summary.query("quantity == 'mean_volume'").set_index("event").value
 
-table = tables.contributions({run.label: numbers})
-caption = (
-    "Volume per second, on one side of the book, that quadratic feedback brings about: in all, through trends and "
-    f"through volatility ({method} method, lags up to {numbers.cutoff:g} s). The last column is the net flux."
-)
-out.table(table.frame, "table2_contributions", f"{caption} {table.key}", table.shown)
+diagonal = fit.kernel("K_d", effective=True)
+trace = (diagonal.value * (diagonal.lag_to - diagonal.lag_from)).groupby(diagonal.event).sum()
+volume = (delta_2 * sizes * trace)[["LO", "C", "MO"]]
+volume["net flux"] = volume["LO"] - volume["C"] - volume["MO"]
+volume.to_frame("volume a second").T
 
 # %%
-flux, linear = numbers("quadratic_flux"), numbers("linear_flux")
-effect = flux.says("Quadratic feedback adds liquidity", "Quadratic feedback drains liquidity", "Its sign is open")
-parts = {"trends": numbers("trend_flux"), "volatility": numbers("volatility_flux")}
-net = f"""The net flux, in volume a second, is {flux}. {effect}. Taken apart, the flux is
-    {prose.by_sign(parts, "positive", "negative", "of no clear sign")}. The paper's text finds all three negative,
-    though its Table 2 implies a positive trend flux for BUND."""
-first_order = f"""The net volume that the linear kernel brings to the bid, for a rise of one unit of price, is {linear}.
-    That {linear.says("is above", "is below", "cannot be told from")} zero, near which the paper finds it."""
-missed = prose.bias(numbers, {"trend_flux": "the trend flux", "volatility_flux": "the volatility flux"})
-out.text(prose.paragraphs(net, first_order, missed), "flux")
+out.table(tables.contributions([run], method), "table2_contributions")
+out.finding(findings.liquidity_flux(fit, run.planted))
 
 # %% [markdown]
 # ## The effective spread
@@ -69,29 +57,18 @@ out.text(prose.paragraphs(net, first_order, missed), "flux")
 #
 # It is wide when the book is thin. We look at its tail, and at its correlation with the square trend, the square
 # volatility and their ratio $\mathcal{T} = \mu^2/\sigma^2$, as in
-# $C_\mu(\tau) = \mathrm{Cor}[\mu^2(t+\tau), S^\mathrm{eff}_t]$. If trends thin the book, $C_\mu$ is larger for
-# $\tau < 0$ than for $\tau > 0$.
+# $C_\mu(\tau) = \mathrm{Cor}[\mu^2(t+\tau), S^\mathrm{eff}_t]$. If a signal announces a thin book, its correlation is
+# larger for $\tau < 0$ than for $\tau > 0$. If a thin book announces price moves, it is the other way round.
 
 # %%
-survival, correlations = run.survival(), run.correlations(method)
-caption = (
-    "(a) Survival function of the spread, weighted by time, with a power law and an exponential fitted over the shaded "
-    "range. (b) to (d) Correlation of the spread with past (τ < 0) and future (τ > 0) signals, built from the "
-    f"{method} method's kernels. Bands are 95% intervals."
-)
-out.figure(liquidity_figures.spread(survival, correlations, numbers, run.levels), "fig6_spread", caption)
+correlations = run.correlations(method)
+past = correlations.query("lag < 0").groupby("signal").value.mean()
+future = correlations.query("lag > 0").groupby("signal").value.mean()
+past.to_frame("past").assign(future=future, lead=past - future).round(4)
 
-names = {"trend": "the square trend", "volatility": "the square volatility", "relative_trend": "their ratio"}
-leads = {name: numbers(f"{signal}_spread_asymmetry") for signal, name in names.items()}
-signs = prose.by_sign(leads, "positive", "negative", "of no clear sign")
-text = f"""The mean correlation with the past less that with the future is positive if a signal announces a thin book,
-    and negative if a thin book announces price moves. It is {signs}. For the square trend it is
-    {leads["the square trend"]}. The paper finds it positive for all three: slightly for volatility, clearly for the
-    trend, and most of all for their ratio."""
-emerges = (
-    "Nothing about the spread was planted: in a simulated book it is what emerges, and no evidence on real markets."
-)
-out.text(prose.paragraphs(text, emerges * run.simulated), "spread_correlations")
+# %%
+out.figure(plots.spread(run, method), "fig6_spread")
+out.finding(findings.spread_lead(run, method))
 
 # %% [markdown]
 # ## Is the tail a power law?
@@ -102,18 +79,8 @@ out.text(prose.paragraphs(text, emerges * run.simulated), "spread_correlations")
 # come from leaving out whole blocks of time.
 
 # %%
-table = tables.tails(numbers, run.levels)
-caption = (
-    "Two fits to the spread's tail. The log-likelihood is per second in the tail, and positive favours the power law."
-)
-out.table(table.frame, "spread_tail", f"{caption} {table.key}", table.shown)
+run.survival().query("multiple == 1").head(8)
 
-exponent, advantage = numbers("spread_tail_exponent"), numbers("spread_power_law_advantage")
-winner = advantage.says(
-    "The power law fits better", "The exponential fits better", "The data cannot choose between the two laws"
-)
-fitted = f"It is fitted from {numbers('spread_tail_from')} to {numbers('spread_tail_to')} ticks. {winner}."
-text = f"""The exponent of the survival function is {exponent}; the paper finds {quote("spread_tail_exponent")}.
-    {fitted * advantage.bounded}"""
-shallow = "The book has one level, so this is the quoted spread, which is not what the paper measures."
-out.text(prose.paragraphs(text, shallow * (run.levels == 1)), "spread_tail_verdict")
+# %%
+out.table(tables.spread_tail(run), "spread_tail")
+out.finding(findings.spread_tail(run))

@@ -5,32 +5,35 @@
 # the instruments of this run. Each keeps its own unit of volume and its own cut-off, so compare signs and shares
 # between them rather than sizes.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "both-methods"]
 instruments = ["eurostoxx-sim", "bund-sim"]
 start = ""  # the first day, as "YYYY-MM-DD"; empty for the first there is
 end = ""
 method = "paper"  # or "joint"
+analysis = {}  # overrides each instrument's [analysis], as in {"cutoff": 100, "baseline": "day"}
 
 # %%
-import qhlib
-from qhlib.report import prose, tables
-from qhlib.report.estimates import Numbers
-from qhlib.report.figures import liquidity as liquidity_figures
-from qhlib.study.notebooks.outputs import Outputs
+import pandas as pd
 
-runs = [qhlib.open_run(name, start, end) for name in instruments]
-out = Outputs.across(runs)
-labels = [run.label for run in runs]
-labels = [run.label + f", {run.name}" * (labels.count(run.label) > 1) for run in runs]
-markets = {label: Numbers(run.summary(), method, run.planted) for label, run in zip(labels, runs, strict=True)}
+import qhlib
+from qhlib import findings, plots, tables
+
+runs = [qhlib.open_run(name, start, end, **analysis) for name in instruments]
+out = qhlib.Outputs.across(runs)
 
 # %% [markdown]
-# ## Order sizes
+# ## The markets
+#
+# Summaries stack, so any quantity can be set side by side. Ratios have no unit, and we take those up to 10 s.
 
 # %%
-table = tables.volumes(markets)
-caption = f"Mean volume of each event type, in each market's own unit. {table.key}"
-out.table(table.frame, "table1_volumes", caption, table.shown)
+summaries = pd.concat([run.summary().assign(market=run.name) for run in runs])
+shares = summaries.query("method == @method and event == 'all' and cutoff == 10")
+shares = shares[shares.quantity.isin(["base_ratio", "trace_ratio"])]
+shares.set_index(["quantity", "market"])[["value", "low", "high"]].sort_index().round(3)
+
+# %%
+out.table(tables.volumes(runs), "table1_volumes")
 
 # %% [markdown]
 # ## Quadratic feedback on liquidity
@@ -41,28 +44,6 @@ out.table(table.frame, "table1_volumes", caption, table.shown)
 # limit orders are less than half of the whole.
 
 # %%
-caption = (
-    f"Quadratic feedback on one side of the book ({method} method). (a) The volume that it brings about, in all and "
-    "through volatility and trends. (b) Each order type's share, in magnitude: limit orders below the dotted line "
-    "mean a drain, if no part is negative. (c) The net flux. Lines are 95% intervals."
-)
-out.figure(liquidity_figures.contributions(markets), "fig5_quadratic_contributions", caption)
-
-lines = []
-for term, title in {
-    "quadratic": "The net flux",
-    "volatility": "Volatility's part",
-    "trend": "The trends' part",
-}.items():
-    fluxes = {label: numbers(f"{term}_flux") for label, numbers in markets.items()}
-    lines.append(f"{title} is {prose.by_sign(fluxes, 'positive', 'negative', 'of no clear sign')}.")
-out.text(prose.bullets(lines), "flux_signs")
-
-# %%
-table = tables.contributions(markets)
-cutoffs = prose.listed(f"{numbers.cutoff:g} s" for numbers in markets.values())
-caption = (
-    "Volume per second, on one side of the book, that quadratic feedback brings about: in all, through trends and "
-    f"through volatility ({method} method; lags up to {cutoffs}, in the markets' order). {table.key}"
-)
-out.table(table.frame, "table2_contributions", caption, table.shown)
+out.figure(plots.contributions(runs, method=method), "fig5_quadratic_contributions")
+out.finding(findings.flux_signs(runs, method))
+out.table(tables.contributions(runs, method), "table2_contributions")

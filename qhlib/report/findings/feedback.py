@@ -106,9 +106,7 @@ def zumbach_effect(fit: Fit, planted: Kernels | None = None) -> Finding:
     trend, volatility = numbers("effective_trend_ratio"), numbers("effective_volatility_ratio")
     if trend.bounded:
         lead = evidence.power_law_lead("trend", fit, numbers)
-        shape = lead.says(
-            "A power law fits better", "An exponential fits better", "Neither clearly fits better"
-        )
+        shape = lead.says("A power law fits better", "An exponential fits better", "Neither clearly fits better")
         split = f"""The share of all events due to trends is {trend}, and the share due to volatility is {volatility}.
             The exponent of $Z$ is {numbers("trend_exponent")}, and that of $\\psi$ is {numbers("volatility_exponent")}.
             For both the paper finds {quote("trend_exponent")}, and it stresses that $Z$ is a power law rather than an

@@ -60,9 +60,7 @@ def spread_tail(run: SpreadResults) -> Finding:
     exponent, advantage = numbers("spread_tail_exponent"), numbers("spread_power_law_advantage")
     text = f"The exponent of the survival function is {exponent}; the paper finds {quote('spread_tail_exponent')}."
     if advantage.bounded:
-        winner = advantage.says(
-            "The power law fits better", "The exponential fits better", "Neither is clearly better"
-        )
+        winner = advantage.says("The power law fits better", "The exponential fits better", "Neither is clearly better")
         text += f" It is fitted from {numbers('spread_tail_from')} to {numbers('spread_tail_to')} ticks. {winner}."
     shallow = "The book has one level, so this is the quoted spread, which is not what the paper measures."
     return Finding("spread_tail_verdict", prose.paragraphs(text, shallow if run.levels == 1 else ""))

@@ -15,7 +15,8 @@ from qhlib.report.pages import markup
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
-def notebook_page(path: Path, title: str) -> str:
+def notebook_page(path: Path, title: str, report: str) -> str:
+    """The page of the notebook at `path`. `report` is the address of the report, from the page."""
     blocks = []
     for cell in nbformat.read(path, as_version=4).cells:
         if cell.cell_type == "markdown":
@@ -23,9 +24,8 @@ def notebook_page(path: Path, title: str) -> str:
         elif cell.cell_type == "code" and cell.source.strip():
             blocks.append(Markup(highlight(cell.source, PythonLexer(), HtmlFormatter(cssclass="code"))))
             blocks += [Markup('<div class="output">{}</div>').format(_output(output)) for output in cell.outputs]
-    return markup.render(
-        "notebook.html", title=title, blocks=blocks, colours=Markup(HtmlFormatter().get_style_defs(".code"))
-    )
+    colours = Markup(HtmlFormatter().get_style_defs(".code"))
+    return markup.render("notebook.html", title=title, report=report, blocks=blocks, colours=colours)
 
 
 def _output(output: Any) -> Markup:

@@ -34,6 +34,7 @@ class Executed:
     stem: str
     title: str
     artefacts: list[Artefact]
+    second: bool = False  # whether this is its execution by `joint`, beside that by the method asked for
 
 
 def report_page(root: Path, runs: Sequence[Any], executed: list[Executed], method: str, notices: list[str]) -> str:

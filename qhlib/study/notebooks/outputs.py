@@ -25,7 +25,7 @@ from qhlib.report.pages.latex import to_latex
 from qhlib.report.pages.spreadsheet import to_csv
 from qhlib.report.prose import Finding
 from qhlib.report.tables import Table
-from qhlib.study.notebooks.scripts import ACROSS, LEDGER, MADE_BY, STAGE
+from qhlib.study.notebooks.scripts import ACROSS, LEDGER, MADE_BY, STAGE, SUBFOLDER
 from qhlib.study.template import find_root
 
 if TYPE_CHECKING:
@@ -57,14 +57,16 @@ class Outputs:
         self._staged = STAGE in os.environ
         self._base = Path(os.environ[STAGE]) if self._staged else root / "runs" / "scratch"
         self._made_by = os.environ.get(MADE_BY) or Path(os.environ.get("JPY_SESSION_NAME", "")).name
-        self._folder, self._source = folder, source
+        self._folder, self._source = Path(folder, os.environ.get(SUBFOLDER, "")).as_posix(), source
+        self._overrides = "; ".join(dict.fromkeys(filter(None, map(_overrides, runs))))
         self._labels = {key: run.label for run in runs for key in (run.name, run.instrument.name, run.label)}
 
     def figure(self, figure: Figure, name: str, caption: str | None = None) -> None:
         """Save a figure as PNG and PDF, show it and close it. Those of `qhlib.plots` bring their own caption."""
-        caption = str(figure.get_label()) if caption is None else caption
+        caption = self._qualified(str(figure.get_label()) if caption is None else caption)
         png, pdf = self._paths("figures", name, "png", "pdf")
-        bounds = _add_footer(figure, "  ·  ".join(filter(None, [self._source, self._made_by])))
+        _lay_out(figure)
+        bounds = _add_footer(figure, "  ·  ".join(filter(None, [self._source, self._made_by, self._overrides])))
         with replacing(png) as draft:
             figure.savefig(draft, dpi=DOTS_AN_INCH, bbox_inches=bounds, metadata={"Description": self._source})
         with replacing(pdf) as draft:
@@ -82,6 +84,7 @@ class Outputs:
         """
         if isinstance(frame, Table):
             frame, caption, shown = frame.frame, caption or frame.caption, frame.shown if shown is None else shown
+        caption = self._qualified(caption)
         csv, tex = self._paths("tables", name, "csv", "tex")
         shown = frame if shown is None else shown
         stamped = frame.copy()
@@ -98,6 +101,9 @@ class Outputs:
     def text(self, markdown: str, name: str) -> None:
         """Show prose whose numbers were computed, and keep it for the report."""
         self._record("text", _checked(name), "", [], markup.markdown(markdown), "", markdown)
+
+    def _qualified(self, caption: str) -> str:
+        return f"{caption} This notebook sets {self._overrides}.".strip() if self._overrides else caption
 
     def _row_sources(self, frame: pd.DataFrame) -> Any:
         """Each row's own market, where an `instrument` column tells it."""
@@ -126,13 +132,25 @@ def _checked(name: str) -> str:
     return name
 
 
+def _overrides(run: Run) -> str:
+    """The settings in which a notebook departs from the instrument file, and so from summary.csv."""
+    return ", ".join(f"{name} = {value}" for name, value in getattr(run, "overrides", {}).items())
+
+
+def _lay_out(figure: Figure) -> None:
+    """Place the panels once and for all. With a layout engine, each file saved would cost a second drawing."""
+    figure.set_dpi(DOTS_AN_INCH)  # so that text is measured once, for the layout and for the PNG
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with plt.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+
+
 def _add_footer(figure: Figure, text: str) -> Bbox:
     """Write small text under everything else. Returns the bounds of the whole, in inches."""
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
     drawn = figure.get_tightbbox()
     width, height = figure.get_size_inches()
-    figure.text(
+    footer = figure.text(
         drawn.x1 / width,
         (drawn.y0 - 0.05) / height,
         textwrap.fill(text, max(20, int(drawn.width * 72 / (0.56 * FOOTER_POINTS)))),
@@ -142,4 +160,5 @@ def _add_footer(figure: Figure, text: str) -> Bbox:
         color="0.35",
         parse_math=False,
     )
-    return figure.get_tightbbox().padded(0.06)
+    whole = Bbox.union([drawn, footer.get_window_extent().transformed(figure.dpi_scale_trans.inverted())]).padded(0.06)
+    return Bbox(whole.get_points().round(2))  # so that a rounding error cannot add a row of pixels

@@ -1,8 +1,10 @@
 """From calibrated runs to figures, tables and the report, running only the notebooks that something has changed for."""
 
+import importlib
 import shutil
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -14,11 +16,14 @@ from qhlib.atomic import write_text
 from qhlib.errors import InputError
 from qhlib.report.pages.page import Executed, report_page
 from qhlib.study.manifest import DRAWING_LIBRARIES, Manifest
-from qhlib.study.notebooks.scripts import ACROSS, PATTERN, Notebook
+from qhlib.study.notebooks.scripts import ACROSS, JOINT, PATTERN, Notebook
 from qhlib.study.notebooks.stamps import SUFFIX, Stamp, withdraw
-from qhlib.study.notebooks.tasks import Task, perform, staging_folder
+from qhlib.study.notebooks.tasks import Task, perform, staging_folder, withdrawn_folder
 from qhlib.study.workers.cache import code_digest, content_digest, digest
-from qhlib.study.workers.executors import Executor, release_memory
+from qhlib.study.workers.executors import release_memory
+from qhlib.study.workers.progress import progress
+
+SLOW_IMPORTS = ("jupytext", "qhlib.study.notebooks.execution", "qhlib.report.pages.notebook_page")
 
 
 def make_paper(
@@ -32,11 +37,14 @@ def make_paper(
         stamps = _bring_up_to_date(root, tasks, [ACROSS, *(run.run for run in runs)], jobs)
         _refuse_clashes(tasks, stamps)
         for run in runs:
-            run.with_notebooks(
-                {t.notebook.path.name: s for t, s in zip(tasks, stamps, strict=True) if t.folder == run.run}
-            ).write(root)
+            own = {
+                Path(task.subfolder, task.notebook.path.name).as_posix(): stamp
+                for task, stamp in zip(tasks, stamps, strict=True)
+                if task.folder == run.run
+            }
+            run.with_notebooks(own).write(root)
         executed = [
-            Executed(task.folder, task.notebook.path.stem, stamp.title, stamp.artefacts)
+            Executed(task.place, task.notebook.path.stem, stamp.title, stamp.artefacts, bool(task.subfolder))
             for task, stamp in zip(tasks, stamps, strict=True)
         ]
         write_text(report, report_page(root, runs, executed, settings["method"], notices))
@@ -48,32 +56,54 @@ def _tasks(root: Path, notebook: Notebook, runs: list[Manifest], settings: dict[
     sources = [content_digest(path) for path in (notebook.path, *helpers)]
     code = (sources, code_digest("."), [version(name) for name in DRAWING_LIBRARIES])
 
-    def task(folder: str, used: list[Manifest], **chosen: Any) -> Task:
+    def tasks(folder: str, used: list[Manifest], **chosen: Any) -> Iterator[Task]:
         parameters = chosen | {name: value for name, value in settings.items() if name in notebook.parameters}
         keys = [run.key for run in used]
-        return Task(root, notebook, folder, parameters, keys, digest(code, parameters, keys))
+        yield Task(root, notebook, folder, parameters, keys, digest(code, parameters, keys))
+        if notebook.both_methods:
+            joint = parameters | {"method": JOINT}
+            yield Task(root, notebook, folder, joint, keys, digest(code, joint, keys), JOINT)
 
     if "instrument" in notebook.parameters:
-        yield from (task(run.run, [run], instrument=run.instrument) for run in runs)
+        for run in runs:
+            yield from tasks(run.run, [run], instrument=run.instrument)
     elif "instruments" in notebook.parameters:
-        yield task(ACROSS, runs, instruments=[run.instrument for run in runs])
+        yield from tasks(ACROSS, runs, instruments=[run.instrument for run in runs])
     else:
-        yield task(ACROSS, [])
+        yield from tasks(ACROSS, [])
 
 
 def _bring_up_to_date(root: Path, tasks: list[Task], folders: list[str], jobs: int) -> list[Stamp]:
     stamps = {task.path(): stamp for task in tasks if (stamp := task.done())}
-    for path in [path for folder in folders for path in (root / "runs" / folder).glob(f"*{SUFFIX}")]:
+    for path in [path for folder in folders for path in (root / "runs" / folder).rglob(f"*{SUFFIX}")]:
         if path not in stamps:  # outdated, or its notebook is gone
-            withdraw(root, path)
-    # Run by run, so that the one notebook that loads a whole day does not meet itself in memory.
+            withdraw(root, path, withdrawn_folder(root))
+    # Those that simulate for themselves are the longest, and go first. The rest go run by run, so that a notebook
+    # that loads a whole day does not meet itself in memory.
     stale = sorted((t for t in tasks if t.path() not in stamps), key=lambda t: (bool(t.run_keys), t.folder))
     print(f"Notebooks: {len(stale)} to run, {len(stamps)} up to date", flush=True)
-    release_memory()
-    with Executor(jobs) as executor:  # those that simulate for themselves are the longest, and go first
-        for stamp, task in zip(executor.map(perform, stale, "Notebooks", ahead=len(stale)), stale, strict=True):
-            stamps[task.path()] = stamp
+    if stale:
+        stamps |= _perform_all(stale, jobs)
     return [stamps[task.path()] for task in tasks]
+
+
+def _perform_all(tasks: list[Task], jobs: int) -> dict[Path, Stamp]:
+    """A thread tends each kernel, which does the work. The first failure, or Ctrl-C, stops them all."""
+    from qhlib.study.notebooks.kernels import Kernels  # slow to import, and often not needed
+
+    release_memory()
+    stamps, threads = {}, ThreadPoolExecutor(jobs)
+    try:
+        with Kernels() as kernels, progress("Notebooks", len(tasks)) as meter:
+            for name in SLOW_IMPORTS:  # while the kernels' parent makes its own, and before threads race to make them
+                importlib.import_module(name)
+            paths = {threads.submit(perform, task, kernels): task.path() for task in tasks}
+            for future in as_completed(paths):
+                stamps[paths[future]] = future.result()
+                meter.update()
+    finally:
+        threads.shutdown(cancel_futures=True)
+    return stamps
 
 
 def _refuse_clashes(tasks: list[Task], stamps: list[Stamp]) -> None:

@@ -13,9 +13,11 @@ from qhlib.study.workers.cache import Cache, code_digest, content_digest, digest
 
 PATTERN = "[0-9][0-9]_*.py"
 ACROSS = "all"  # stands in for the name of a run, for what belongs to no single one
+BOTH_METHODS = "both-methods"  # the tag of a `parameters` cell whose notebook is also run with method = JOINT
+JOINT = "joint"  # and the subfolder that gets what it makes then
 
 # A notebook under `qhlib paper` writes to the folder that STAGE names, and lists what it made in LEDGER there.
-STAGE, MADE_BY, LEDGER = "QHLIB_STAGE", "QHLIB_MADE_BY", "artefacts.jsonl"
+STAGE, SUBFOLDER, MADE_BY, LEDGER = "QHLIB_STAGE", "QHLIB_SUBFOLDER", "QHLIB_MADE_BY", "artefacts.jsonl"
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Notebook:
     path: Path
     title: str
     parameters: frozenset[str]
+    both_methods: bool = False
 
 
 def find_notebooks(root: Path) -> list[Notebook]:
@@ -59,5 +62,8 @@ def _describe(path: Path) -> Notebook:
     names = frozenset(node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
     if names & {"instrument", "instruments"} and not names >= {"start", "end"}:  # papermill would only warn
         raise InputError(f'{path}: the parameters cell must also define the dates; add start = "" and end = ""')
+    both_methods = any(BOTH_METHODS in cell.metadata.get("tags", ()) for cell in cells)
+    if both_methods and "method" not in names:
+        raise InputError(f'{path}: a cell is tagged "{BOTH_METHODS}", so the parameters cell must define `method`')
     heading = re.search(r"^# (.+)", "\n".join(c.source for c in cells if c.cell_type == "markdown"), re.MULTILINE)
-    return Notebook(path, heading[1] if heading else path.stem, names)
+    return Notebook(path, heading[1] if heading else path.stem, names, both_methods)

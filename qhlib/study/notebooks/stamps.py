@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,10 +45,11 @@ def intact(root: Path, files: dict[str, str]) -> bool:
     return all((root / name).is_file() and content_digest(root / name) == sha for name, sha in files.items())
 
 
-def withdraw(root: Path, path: Path) -> None:
-    """Remove a stamp and the outputs it lists, so that they are never taken for current ones."""
+def withdraw(root: Path, path: Path, aside: Path) -> None:
+    """Remove a stamp, and move the outputs it lists `aside`, so that they are never taken for current ones."""
     stamp = Stamp.read(path)
     for name in map(Path, stamp.files if stamp else ()):
-        if name.parts[0] in OUTPUT_FOLDERS and ".." not in name.parts:
-            (root / name).unlink(missing_ok=True)
+        if name.parts[0] in OUTPUT_FOLDERS and ".." not in name.parts and (root / name).is_file():
+            (aside / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(root / name, aside / name)
     path.unlink(missing_ok=True)

@@ -1,0 +1,26 @@
+"""Whether a figure or table is the one already there, but for the rounding errors of another processor."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from qhlib.report.pages import spreadsheet
+
+INVISIBLE = 8  # of 255 levels. An edge that moves by a thirtieth of a pixel changes a pixel by this much
+
+
+def alike(earlier: Path, new: Path) -> bool:
+    try:
+        if new.suffix == ".csv":
+            return spreadsheet.alike(*(path.read_text(encoding="utf-8") for path in (earlier, new)))
+        return new.suffix == ".png" and _same_picture(earlier, new)
+    except (OSError, ValueError, SyntaxError):  # the earlier one is absent or damaged
+        return False
+
+
+def _same_picture(earlier: Path, new: Path) -> bool:
+    with Image.open(earlier) as one, Image.open(new) as other:
+        if (one.size, one.mode, one.info.get("Description")) != (other.size, other.mode, other.info.get("Description")):
+            return False
+        return bool(np.abs(np.asarray(one, np.int16) - np.asarray(other, np.int16)).max() <= INVISIBLE)

@@ -1,0 +1,20 @@
+"""What the process that forks the kernels does once, so that no kernel need do it. Nothing else imports this.
+
+It must start no thread and open no font, since neither survives a fork.
+"""
+
+import gc
+import importlib
+import signal
+
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the process that runs the notebooks
+
+for name in (
+    *("ipykernel.kernelapp", "ipykernel.debugger", "matplotlib.backends.backend_pdf", "fontTools.subset"),
+    *("qhlib.plots", "qhlib.findings", "qhlib.tables", "qhlib.study.run"),
+    *("qhlib.study.notebooks.outputs", "qhlib.study.notebooks.kernels"),
+):
+    importlib.import_module(name)
+
+importlib.import_module("numba").njit(lambda: 0)()  # its first call loads all its registries
+gc.freeze()  # or each kernel's collector would walk, and so copy, all of the above
