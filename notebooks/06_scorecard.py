@@ -1,8 +1,48 @@
 # %% [markdown]
 # # Scorecard
 #
-# Does this market give what the paper reports? Every number and claim of the paper is set beside our two estimates,
-# and each verdict is computed from the 95% interval.
+# Does this market give what the paper reports? First come its main claims, and then every number and claim that it
+# makes, beside our two estimates. Each verdict is computed from a 95% interval.
+
+# %% tags=["parameters"]
+instrument = "eurostoxx-sim"
+start = ""  # the first day, as "YYYY-MM-DD"; empty for the first there is
+end = ""
+analysis = {}  # overrides the instrument's [analysis], as in {"cutoff": 100, "baseline": "day"}
+
+# %%
+import qhlib
+from qhlib import findings, tables
+
+run = qhlib.open_run(instrument, start, end, **analysis)
+out = qhlib.Outputs(run)
+
+# %% [markdown]
+# ## The main claims
+#
+# A claim *holds* if the whole interval of its quantity bears it out, and *fails* if the whole interval contradicts it.
+# Otherwise, or if that quantity is undetermined, it is *open*. Two claims need more than an interval.
+#
+# - Slow changes of activity pass for long memory, and alone can give a radius near 1. So the market is called near
+#   critical only if $\rho(\Vert\phi\Vert) > 0.7$ under every baseline tried, and with the long lags left out too. The
+#   paper gives that name to 0.75.
+# - A rank-one fit finds a trend kernel even in noise. So the Zumbach effect is judged by a test that gives the price
+#   changes random signs, which keeps volatility and destroys trends.
+#
+# These are the rows of the summary that decide the two:
+
+# %%
+deciding = ["truncated_radius", "radius_range", "baseline_window", "trend_p_value"]
+summary = run.fit("joint").summary()
+summary.loc[summary.quantity.isin(deciding), ["quantity", "cutoff", "value", "low", "high"]].round(4)
+
+# %%
+card = tables.scorecard(run)
+out.table(tables.claims(run), "claims")
+out.finding(findings.overview(run, card))
+
+# %% [markdown]
+# ## Every number and claim
 #
 # | Verdict | For a number | For a claim |
 # |---|---|---|
@@ -14,73 +54,13 @@
 # so "differs" may overstate a difference. For a simulated market the target is the planted value instead, and the
 # paper plays no part in the verdict.
 
-# %% tags=["parameters"]
-instrument = "eurostoxx-sim"
-start = ""  # the first day, as "YYYY-MM-DD"; empty for the first there is
-end = ""
-
 # %%
-import qhlib
-from qhlib.report import prose, scorecard
-from qhlib.report.estimates import Numbers
-from qhlib.report.published import CONTRACTS
-from qhlib.study.notebooks.outputs import Outputs
-
-run = qhlib.open_run(instrument, start, end)
-out, contract = Outputs(run), run.instrument.published
-fits = [run.fit("paper"), run.fit("joint")]
-card = scorecard.score(run.summary(), fits, contract, run.levels, run.instrument.simulation, run.planted)
+out.finding(findings.scorecard_reading(run))
+out.table(tables.tally(card), "scorecard_tally")
 
 # %% [markdown]
-# ## In short
-
-# %%
-paper, joint = (Numbers(run.summary(), fit.method, run.planted) for fit in fits)
-drain = joint("quadratic_flux").says("adds liquidity", "drains liquidity", "has no clear effect on liquidity")
-findings = f"""Up to {joint.cutoff:g} s, the `joint` method's spectral radius is {joint("spectral_radius")}, and the
-    `paper` method's is {paper("spectral_radius").cell()}. By `joint`, the exogenous share of events is
-    {joint("base_ratio")}, the share that quadratic feedback brings about in all is {joint("effective_trace_ratio")},
-    and that feedback {drain}."""
-judged = card[card.verdict.isin([scorecard.AGREES, scorecard.DIFFERS])]
-agreed = {fit.method: judged.verdict[judged.method == fit.method] == scorecard.AGREES for fit in fits}
-counts = prose.listed(f"`{name}` agrees on {each.sum()} of {len(each)}" for name, each in agreed.items())
-target = "what was planted" if run.simulated else "the paper"
-out.text(prose.paragraphs(findings, f"Of the items that the data can judge against {target}, {counts}."), "headline")
-
-# %%
-if run.simulated:
-    reading = """This market is simulated, so a verdict says only whether the planted value came back. What was not
-        planted gets none. Even an unbiased method misses one interval in twenty, and misses come in groups, since the
-        items share their data."""
-elif contract:
-    reading = f"""This market is compared with the paper's {CONTRACTS[contract]}. Numbers that it gives at another
-        cut-off are not comparable."""
-else:
-    reading = """This market is not one of the paper's contracts. It is compared with EURO STOXX on dimensionless
-        numbers and qualitative claims only, and "differs" then says that the markets differ, not that the paper is
-        wrong. Numbers that the paper gives at another cut-off are not comparable."""
-shallow = "The book has one level, so nothing is compared that needs the effective spread."
-out.text(prose.paragraphs(reading, shallow * (run.levels == 1)), "scorecard_reading")
-out.table(scorecard.tally(card), "scorecard_tally", "The number of items with each verdict.")
-
-# %% [markdown]
-# ## The paper's text
-#
 # A claim is judged by one quantity, and its `published` column gives the range that the claim asks of it.
 
 # %%
-key = "± gives the 95% interval, † marks an undetermined estimate, and * a EURO STOXX number set beside another market."
-in_tables = card.section.str.startswith("Table")
-caption = f"The numbers and claims of the paper's text. {key} The CSV file has every item, the tables' too."
-out.table(card, "scorecard", caption, scorecard.readable(card[~in_tables]))
-
-# %% [markdown]
-# ## The paper's tables
-
-# %%
-entries = card[in_tables & (card.verdict != scorecard.NOT_COMPARABLE)]
-if len(entries):
-    caption = f"The entries of Tables 1 to 3 that this market can be compared on. {key}"
-    out.table(entries, "scored_tables", caption, scorecard.readable(entries))
-else:
-    out.text("No entry of the paper's tables is comparable, in its unit and its cut-off.", "scored_tables")
+out.table(card, "scorecard")
+out.table(tables.scored_tables(card), "scored_tables")

@@ -19,6 +19,7 @@ from qhlib.report.findings.feedback import (
     zumbach_effect,
 )
 from qhlib.report.findings.liquidity import flux_signs, liquidity_flux, spread_lead, spread_tail
+from qhlib.report.findings.verdicts import overview, scorecard_reading
 
 __all__ = [
     "effective_share",
@@ -31,8 +32,10 @@ __all__ = [
     "intraday_pattern",
     "liquidity_flux",
     "method_gap",
+    "overview",
     "recovery",
     "residuals",
+    "scorecard_reading",
     "spectral_radius",
     "spread_lead",
     "spread_tail",

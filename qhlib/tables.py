@@ -4,15 +4,32 @@ Each function returns a Table, which a notebook displays. Its `frame` has one nu
 text for a reader, and `caption` explains both. `planted` is the truth of a simulated market, as in `run.planted`.
 """
 
-from qhlib.report.captioned import audit, contributions, methods, quality, ratios, spread_tail, volumes, zumbach_ranks
+from qhlib.report.captioned import (
+    audit,
+    claims,
+    contributions,
+    methods,
+    quality,
+    ratios,
+    scorecard,
+    scored_tables,
+    spread_tail,
+    tally,
+    volumes,
+    zumbach_ranks,
+)
 
 __all__ = [
     "audit",
+    "claims",
     "contributions",
     "methods",
     "quality",
     "ratios",
+    "scorecard",
+    "scored_tables",
     "spread_tail",
+    "tally",
     "volumes",
     "zumbach_ranks",
 ]

@@ -5,9 +5,15 @@ from collections.abc import Sequence
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
 from qhlib.report import prose, tables
+from qhlib.report import scorecard as scoring
+from qhlib.report.claims import judge
 from qhlib.report.estimates import Numbers
 from qhlib.report.results import Results, SpreadResults, by_market
 from qhlib.report.tables import Table
+
+_SCORECARD_KEY = (
+    "± gives the 95% interval, † marks an undetermined estimate, and * a EURO STOXX number set beside another market."
+)
 
 
 def audit(run: Results) -> Table:
@@ -67,3 +73,37 @@ def methods(fits: Sequence[Fit], planted: Kernels | None = None) -> Table:
     """The main results, with a column for each Fit's method."""
     table = tables.side_by_side([Numbers.of(fit, planted) for fit in fits])
     return table.captioned(f"The main results by each method, with lags up to {fits[0].cutoff:g} s.")
+
+
+def claims(run: Results) -> Table:
+    """The paper's main claims, each of which `holds`, `fails` or is `open` on this market, by the joint method."""
+    frame = judge(run.summary(), run.fit("joint"), run.levels, run.planted)
+    shown = frame[["claim", "verdict", "evidence"]]
+    if run.planted is not None:
+        shown = shown.assign(planted=frame.planted_verdict)
+    caption = """The paper's main claims, judged by the joint method. A claim is open unless the whole 95% interval of
+        a determined quantity bears it out or contradicts it."""
+    return Table(frame, shown).captioned(caption)
+
+
+def scorecard(run: Results) -> Table:
+    """Every number and claim of the paper, with both methods' estimates and verdicts. `shown` has those of its text."""
+    fits, instrument = [run.fit("paper"), run.fit("joint")], run.instrument
+    card = scoring.score(run.summary(), fits, instrument.published, run.levels, instrument.simulation, run.planted)
+    shown = scoring.readable(card[~card.section.str.startswith("Table")])
+    caption = "The numbers and claims of the paper's text. The CSV file has every item, the tables' too."
+    return Table(card, shown, _SCORECARD_KEY).captioned(caption)
+
+
+def scored_tables(card: Table) -> Table:
+    """The entries of the paper's Tables 1 to 3 that the run of a `scorecard` has measured."""
+    entries = card.frame[card.frame.section.str.startswith("Table") & card.frame.value.notna()]
+    return Table(entries, scoring.readable(entries), _SCORECARD_KEY).captioned("The entries of Tables 1 to 3.")
+
+
+def tally(card: Table) -> Table:
+    """How many items of a `scorecard` got each verdict. A section in which nothing could be judged is left out."""
+    counts = scoring.tally(card.frame)
+    judged = counts[[scoring.AGREES, scoring.DIFFERS, scoring.TOO_LITTLE]].sum(axis=1)
+    counts = counts[judged.groupby(counts.section).transform("sum") > 0]
+    return Table(counts, counts, caption="The number of items with each verdict.")

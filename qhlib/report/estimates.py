@@ -22,6 +22,7 @@ UNPINNED = "the rank-one fit does not stand out from noise"
 _OF_RANK_ONE = re.compile(r"rank_.*|(effective_|relative_)?(trend|volatility)_(?!covariance|gain|signal|p_value).*")
 _OF_PRICE = re.compile(r".*(trace|trend|volatility|linear|diagonal|quadratic|rank|price_gap).*")
 _OF_RESOLVENT = re.compile(r"effective_.*|(quadratic|trend|volatility|linear)_(volume|flux)")
+_OF_FLUX = re.compile(r"(quadratic|trend|volatility)_(volume|flux)")
 _EXACT = re.compile(r"count|price_changes|observed_time|(tie|one_tick)_share|reference_volume|spread_tail_(from|to).*")
 _DIAGNOSTIC = re.compile(r"condition_number|.*_noise|trend_p_value|baseline_window|simulated")
 _SHARE = re.compile(r"(spectral|truncated)_radius|.*_(ratio|to_hawkes)")
@@ -51,15 +52,19 @@ class Estimate:
     @property
     def sign(self) -> int:
         """1 or -1 if the whole interval lies on that side of zero, and else 0."""
-        return int(self.low > 0) - int(self.high < 0) if self.bounded else 0
+        if not self.bounded or self.low <= 0 <= self.high:
+            return 0
+        return 1 if self.low > 0 else -1
 
     def says(self, positive: str, negative: str, neither: str) -> str:
         """The words that its sign warrants."""
-        return (neither, positive, negative)[self.sign]
+        return {1: positive, -1: negative, 0: neither}[self.sign]
 
     def cell(self) -> str:
         """For a table, without the planted value."""
-        return "undetermined" if math.isnan(self.value) else f"{self._digits()} {MARK * bool(self.doubt)}".strip()
+        if math.isnan(self.value):
+            return "undetermined"
+        return f"{self._digits()} {MARK}" if self.doubt else self._digits()
 
     def __format__(self, unit: str) -> str:
         unit = f" {unit}".rstrip()
@@ -67,7 +72,7 @@ class Estimate:
         if self.doubt or math.isnan(self.value):
             reason = self._digits() + unit if self.bounded else self.doubt
             return f"{'poorly ' if self.bounded else 'un'}determined ({'; '.join(filter(None, [reason, planted]))})"
-        return self._digits() + unit + f" ({planted})" * bool(planted)
+        return f"{self._digits()}{unit} ({planted})" if planted else self._digits() + unit
 
     def _digits(self) -> str:
         """Two figures of the error, and at most five of the value."""
@@ -120,9 +125,10 @@ class Numbers:
         self.horizons = sorted(set(summary.cutoff[summary.quantity == "base_ratio"]))
         truths = {} if planted is None else self._rows(planted.summary())
         self.simulated = bool(truths)
+        own = summary.method.isin(["", method]) | (summary.quantity == "trend_p_value")  # a test of the data
         self._found = {
             key: Estimate(*row, planted=truths[key][0] if key in truths else math.nan)
-            for key, row in self._rows(summary[summary.method.isin(["", method])]).items()
+            for key, row in self._rows(summary[own]).items()
         }
 
     @classmethod
@@ -151,6 +157,8 @@ class Numbers:
             return UNPINNED
         if self.method == "joint" and _OF_RESOLVENT.fullmatch(quantity) and self._raw("spectral_radius").high >= 1:
             return "the spectral radius may be 1 or more"
+        if _OF_FLUX.fullmatch(quantity) and self._raw("effective_trace_ratio").half > WIDE:
+            return "the feedback itself is poorly determined"
         return ""
 
     def shape_note(self, kernel: str, kind: str) -> str:

@@ -26,6 +26,8 @@ def evidence(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> dict
     bare = combine(lambda trace, radius: trace * (1 - radius), n("effective_trace_ratio"), n("spectral_radius"))
     lead = n("trend_spread_asymmetry")
     overall = {
+        "radius_range": _spanning(n("spectral_radius"), n("truncated_radius", cutoff=shortest), n("radius_range")),
+        "base_ratio_range": _spanning(n("base_ratio"), n("base_ratio", cutoff=shortest)),
         "spread_density_exponent": combine(lambda x: x + 1, n("spread_tail_exponent")),
         "base_ratio_change": difference(n("base_ratio"), n("base_ratio", cutoff=shortest))
         if shortest < n.cutoff
@@ -99,6 +101,12 @@ def power_law_lead(term: str, fit: Fit, numbers: Numbers, planted: Kernels | Non
 def share_in_band(kernel: pd.DataFrame, truth: pd.DataFrame) -> float:
     """Of a planted kernel's bins, the share that lies in the estimate's 95% band."""
     return float(((kernel.low <= truth.value) & (truth.value <= kernel.high)).mean())
+
+
+def _spanning(estimate: Estimate, *others: Estimate) -> Estimate:
+    """The estimate, with its interval widened to hold those of the others that have one."""
+    ends = [end for other in others if other.bounded for end in (other.low, other.high)]
+    return replace(estimate, low=min([estimate.low, *ends]), high=max([estimate.high, *ends]))
 
 
 def _lead(curve: pd.DataFrame, errors: np.ndarray) -> tuple[float, float]:

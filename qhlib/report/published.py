@@ -9,10 +9,12 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from qhlib.report.estimates import figures
+from qhlib.report.estimates import Estimate, figures
 from qhlib.report.tables import SYMBOLS
 
 CONTRACTS = {"eurostoxx": "EURO STOXX", "bund": "BUND"}
+PAPER_CUTOFF = 1000.0  # seconds
+HOLDS, FAILS, OPEN = "holds", "fails", "open"
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,26 @@ class Item:
     bund: str = ""
     within: float | None = None
     depth: bool = False
+    test: bool = False
     above: float = -math.inf
     below: float = math.inf
 
     @property
     def is_claim(self) -> bool:
         return not self.eurostoxx
+
+    def allows(self, value: float) -> bool:
+        """Whether a claim is true of this value."""
+        return self.above < value < self.below
+
+    def outcome(self, estimate: Estimate) -> str:
+        """Of a claim: HOLDS or FAILS if the whole interval of a determined estimate says so, and else OPEN."""
+        if estimate.doubt or not estimate.bounded:
+            return OPEN
+        if self.allows(estimate.low) and self.allows(estimate.high):
+            return HOLDS
+        contradicted = estimate.high <= self.above or estimate.low >= self.below
+        return FAILS if contradicted and not self.test else OPEN
 
     def contract(self, wanted: str | None) -> str:
         """Whose number stands for the `wanted` contract: EURO STOXX's, unless BUND has its own."""

@@ -1,7 +1,7 @@
 """What figures and findings ask of a run, which this layer may not import."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -25,6 +25,8 @@ class Results(SpreadResults, Protocol):
 
     @property
     def name(self) -> str: ...
+    @property
+    def instrument(self) -> Any: ...
     @property
     def label(self) -> str: ...
     @property

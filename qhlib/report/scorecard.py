@@ -10,7 +10,7 @@ from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
 from qhlib.report.estimates import Estimate, Numbers, figures
 from qhlib.report.evidence import evidence, planted_statistics
-from qhlib.report.published import CONTRACTS, Item, items, typeset
+from qhlib.report.published import CONTRACTS, HOLDS, OPEN, Item, items, typeset
 from qhlib.simulation.settings import SimulationSettings
 
 AGREES, DIFFERS, TOO_LITTLE = "agrees", "differs", "too little data"
@@ -47,7 +47,8 @@ def score(
 def against_paper(item: Item, estimate: Estimate, contract: str | None, cutoff: float) -> str:
     if item.is_claim:
         return _claim(item, estimate, True)
-    if (item.unit and item.contract(contract) != contract) or item.cutoff not in (None, cutoff):
+    borrowed = item.contract(contract) != contract
+    if contract is None or (borrowed and item.unit) or item.cutoff not in (None, cutoff):
         return NOT_COMPARABLE
     return _number(item, estimate, float(item.printed(contract)), item.rounding(contract))
 
@@ -57,7 +58,7 @@ def against_planted(item: Item, estimate: Estimate) -> str:
     if math.isnan(estimate.planted):
         return NOT_PLANTED
     if item.is_claim:
-        return _claim(item, estimate, item.above < estimate.planted < item.below)
+        return _claim(item, estimate, item.allows(estimate.planted))
     return _number(item, estimate, estimate.planted, 0.0)
 
 
@@ -74,13 +75,16 @@ def readable(card: pd.DataFrame) -> pd.DataFrame:
     shown: dict[tuple[str, str], dict[str, str]] = {}
     for row in card.itertuples():
         cells = shown.setdefault((row.place, row.item), {"place": row.place, "item": row.item})
-        cells["published"] = typeset(row.published) + "*" * row.borrowed
+        cells["published"] = typeset(row.published) + ("*" if row.borrowed else "")
         if card.planted.notna().any():
             cells["planted"] = "" if math.isnan(row.planted) else figures(row.planted)
         elsewhere = row.published_cutoff != row.cutoff and not math.isnan(row.published_cutoff + row.value)
-        cells[row.method] = Estimate(row.value, row.low, row.high, doubt=row.doubt).cell()
-        cells[row.method] += f" at {row.cutoff:g} s" * elsewhere
-        cells[f"{row.method}: verdict"] = row.verdict
+        cell = Estimate(row.value, row.low, row.high, doubt=row.doubt).cell()
+        if row.quantity.endswith("_range") and not row.doubt:
+            cell = f"{row.low:z.2f} to {row.high:z.2f}"
+        cells[row.method] = f"{cell} at {row.cutoff:g} s" if elsewhere else cell
+        if (card.verdict != NOT_COMPARABLE).any():
+            cells[f"{row.method}: verdict"] = row.verdict
     return pd.DataFrame(shown.values())
 
 
@@ -94,29 +98,26 @@ def _number(item: Item, estimate: Estimate, target: float, rounding: float) -> s
 
 
 def _claim(item: Item, estimate: Estimate, expected: bool) -> str:
-    low, high = estimate.low, estimate.high
-    holds, fails = item.above < low and high < item.below, high <= item.above or low >= item.below
-    if not estimate.bounded or not (holds or fails):
+    outcome = item.outcome(estimate)
+    if outcome == OPEN:
         return TOO_LITTLE
-    return AGREES if holds == expected else DIFFERS
+    return AGREES if (outcome == HOLDS) == expected else DIFFERS
+
+
+def _claimed_range(item: Item) -> str:
+    if math.isinf(item.above):
+        return f"< {item.below:g}"
+    return f"> {item.above:g}" if math.isinf(item.below) else f"{item.above:g} to {item.below:g}"
 
 
 def _describe(item: Item, contract: str | None) -> dict[str, Any]:
-    lower, upper = math.isfinite(item.above), math.isfinite(item.below)
-    bound = (
-        f"{item.above:g} to {item.below:g}"
-        if lower and upper
-        else f"> {item.above:g}"
-        if lower
-        else f"< {item.below:g}"
-    )
     return {
         "section": item.section,
         "place": item.place,
-        "item": item.what + f" ({item.unit})" * bool(item.unit),
+        "item": f"{item.what} ({item.unit})" if item.unit else item.what,
         "quantity": item.quantity,
         "event": item.event,
-        "published": bound if item.is_claim else item.printed(contract),
+        "published": _claimed_range(item) if item.is_claim else item.printed(contract),
         "published_for": "" if item.is_claim else CONTRACTS[item.contract(contract)],
         "borrowed": not item.is_claim and item.contract(contract) != contract,
         "published_cutoff": item.cutoff or math.nan,

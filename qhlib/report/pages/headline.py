@@ -10,30 +10,50 @@ HEADLINE = {
     "count": "Events",
     "price_changes": "Price changes",
     "spectral_radius": "Spectral radius",
+    "truncated_radius": "… of shorter lags only",
+    "radius_range": "… over baselines and lags",
+    "baseline_window": "A base rate for each",
     "base_ratio": "Base ratio",
     "trace_ratio": "Trace ratio",
     "effective_trace_ratio": "Effective trace ratio",
+    "trend_p_value": "Trend effect, p-value",
     "spread_tail_exponent": "Spread tail exponent",
 }
 
 
 def headline(summary: pd.DataFrame) -> pd.DataFrame:
-    """One row a quantity and one column a method, as text with 95% intervals: all events, at the longest cut-off."""
+    """One row a quantity and one column a method, as text with 95% intervals, for all events together.
+
+    Each is at the longest cut-off, but for the truncated radius, which is at every shorter one.
+    """
     summary = summary.astype({"method": object, "event": object}).fillna({"method": "", "event": "all", "cutoff": 0})
+    summary = summary[summary["event"] == "all"]
+    constant = (summary["value"][summary["quantity"] == "baseline_windows"] == 1).any()
     rows = []
     for quantity, title in HEADLINE.items():
-        found = summary[(summary["quantity"] == quantity) & (summary["event"] == "all")]
-        if len(found):
-            cutoff = found["cutoff"].max()
-            numbers = {n.method: _interval(n) for n in found[found["cutoff"] == cutoff].itertuples()}
+        found = summary[summary["quantity"] == quantity]
+        cutoffs = sorted(set(found["cutoff"]))
+        if quantity == "truncated_radius":
+            cutoffs = [cutoff for cutoff in cutoffs if cutoff < summary["cutoff"].max()]
+        else:
+            cutoffs = cutoffs[-1:]
+        for cutoff in cutoffs:
+            numbers = {n.method: _text(n, constant) for n in found[found["cutoff"] == cutoff].itertuples()}
             numbers = {method: numbers.get(method, numbers.get("", "")) for method in METHODS}
             rows.append({"quantity": title, **numbers, "cut-off": f"{cutoff:g} s" if cutoff else ""})
     return pd.DataFrame(rows)
 
 
-def _interval(number: Any) -> str:
+def _text(number: Any, constant_baseline: bool) -> str:
     if pd.isna(number.value):
         return "undetermined"
-    if number.quantity in ("count", "price_changes"):
-        return f"{number.value:,.0f}"
-    return f"{number.value:.3f}" + ("" if pd.isna(number.low) else f" [{number.low:.3f}, {number.high:.3f}]")
+    match number.quantity:
+        case "count" | "price_changes":
+            return f"{number.value:,.0f}"
+        case "radius_range":
+            return f"{number.low:z.3f} to {number.high:z.3f}"
+        case "baseline_window":
+            return "whole run" if constant_baseline else f"{number.value:,.0f} s"
+        case "trend_p_value":
+            return f"{number.value:.2g}"
+    return f"{number.value:z.3f}" + ("" if pd.isna(number.low) else f" [{number.low:z.3f}, {number.high:z.3f}]")
