@@ -161,14 +161,6 @@ class Numbers:
             return "the feedback itself is poorly determined"
         return ""
 
-    def shape_note(self, kernel: str, kind: str) -> str:
-        """What to know before reading the effective Z or psi. Each is a curve divided by its own strength."""
-        strength = self("effective_trend_ratio" if kernel == "Z" else "effective_volatility_ratio", kind)
-        if not strength.bounded:
-            return f"undetermined, as {strength.doubt}"
-        reversed_effect = "its strength is negative, so a positive point lowers the rate"
-        return strength.says("", reversed_effect, "undetermined, as it is divided by a strength that may be zero")
-
     def _raw(self, quantity: str, event: str = "all") -> Estimate:
         return self._found.get((quantity, event, self.cutoff), Estimate())
 

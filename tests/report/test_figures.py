@@ -10,6 +10,8 @@ from qhlib.report.figures import feedback as feedback_figures
 from qhlib.report.figures import hawkes as hawkes_figures
 from qhlib.report.figures import liquidity as liquidity_figures
 
+NOISE = "Nothing to show: it cannot be told from noise."
+
 
 @pytest.fixture(autouse=True)
 def close_figures():
@@ -74,7 +76,7 @@ def test_panels_say_that_the_price_never_changes(barren):
     ):
         assert {words(ax) for ax in figure.axes} == {"The price never changes."}
     panels = [words(ax) for ax in check_figures.side_by_side(barren.fits, "C").axes]
-    assert panels == ["", *["The price never changes."] * 5]
+    assert panels == [NOISE, *["The price never changes."] * 5]
 
 
 def test_panels_say_which_events_are_missing(barren):

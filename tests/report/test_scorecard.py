@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from qhlib.report import evidence, scorecard
-from qhlib.report.estimates import UNPINNED, Estimate
+from qhlib.report.estimates import TOO_WIDE, UNPINNED, Estimate
 from qhlib.report.published import items, quote
 from qhlib.report.scorecard import AGREES, DIFFERS, NOT_COMPARABLE, NOT_PLANTED, TOO_LITTLE
 
@@ -47,16 +47,19 @@ def test_rounding_follows_the_printed_digits():
         ("Spectral radius", around(0.756, 0.002), "eurostoxx", 1000, AGREES),
         ("Spectral radius", around(0.758, 0.002), "eurostoxx", 1000, DIFFERS),
         ("Spectral radius", around(0.75, 0.002), "bund", 1000, DIFFERS),
-        ("Spectral radius", around(0.75, 0.002), None, 1000, AGREES),
+        ("Spectral radius", around(0.75, 0.002), None, 1000, NOT_COMPARABLE),
         ("Spectral radius", around(0.75, 0.002), "eurostoxx", 100, NOT_COMPARABLE),
-        ("Quadratic share of events", around(0.05, 0.06), None, 1000, TOO_LITTLE),
-        ("Exponent of ψ", around(1, 0.01, doubt=UNPINNED), None, 10, TOO_LITTLE),
+        ("Quadratic share of events", around(0.05, 0.06), "eurostoxx", 1000, TOO_LITTLE),
+        ("Exponent of ψ", around(1, 0.01, doubt=UNPINNED), "bund", 10, TOO_LITTLE),
         ("Time between events", around(0.03, 0.001), "eurostoxx", 10, AGREES),
         ("Time between events", around(0.03, 0.001), "bund", 10, NOT_COMPARABLE),
         ("Time between events", around(0.03, 0.001), None, 10, NOT_COMPARABLE),
         ("Trends drain liquidity", around(-1, 0.9), None, 10, AGREES),
         ("Trends drain liquidity", around(1, 0.9), None, 10, DIFFERS),
         ("Trends drain liquidity", around(-1, 1.1), None, 10, TOO_LITTLE),
+        ("Price feedback adds events", around(0.5, 0.2, doubt=TOO_WIDE), None, 10, TOO_LITTLE),
+        ("There is a Zumbach effect (p-value)", around(0.01, 0), None, 10, AGREES),
+        ("There is a Zumbach effect (p-value)", around(0.6, 0), None, 10, TOO_LITTLE),
         ("The spread is nearly always one tick", around(0.5, 0), None, 10, DIFFERS),
     ],
 )
@@ -86,7 +89,7 @@ def test_the_card_of_a_simulated_market_shows_the_bias(simulated):
     differing = card[card.verdict == DIFFERS].method.value_counts()
     assert differing["paper"] > 2 * differing.get("joint", 0)
     unmeasured = set(card.quantity[card.doubt == "the data do not give it"][card.cutoff == 10])
-    assert all("spread" in name or name.endswith(("_lead", "one_tick_share")) for name in unmeasured)
+    assert all("spread" in name or name.endswith(("_lead", "one_tick_share", "p_value")) for name in unmeasured)
     assert set(card.verdict[card.cutoff > 10]) == {NOT_COMPARABLE}
     assert scorecard.tally(card).sum(numeric_only=True).sum() == len(card)
     shown = scorecard.readable(card).set_index("item").loc["Spectral radius"]

@@ -149,7 +149,7 @@ def test_the_report_follows_the_papers_order(tmp_path):
     artefacts = [Artefact("text" if n == "text" else "table", n, "", "Toy", [], f"[{n}]") for n in made]
     executed = [Executed("toy", "01_a", "A", artefacts[:-2]), Executed("toy", "02_b", "B", artefacts[-2:])]
     page = report_page(tmp_path, [TOY], executed, "paper", [])
-    expected = ["headline", "scorecard", "fig2_a", "table1_a", "text", "fig5_b", "table3_c", "residuals", "audit"]
+    expected = ["headline", "fig2_a", "table1_a", "text", "fig5_b", "table3_c", "residuals", "scorecard", "audit"]
     assert sorted(made, key=lambda name: page.index(f"[{name}]")) == expected
 
 

@@ -11,7 +11,7 @@ from scipy.special import betaincinv
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
 from qhlib.market.tape import EVENTS
-from qhlib.report.estimates import NO_PRICE, Numbers
+from qhlib.report.estimates import Numbers
 from qhlib.report.figures import curves, style
 
 FEWEST_RESIDUALS = 20
@@ -37,11 +37,17 @@ def side_by_side(fits: Sequence[Fit], kind: str, planted: Kernels | None = None)
     found = {fit.method: Numbers(fit.summary(), fit.method) for fit in fits}
     for ax, letter, (name, effective, title) in zip(figure.subplots(2, 3).flat, "abcdef", _PANELS, strict=True):
         ax.set(title=f"({letter}) {title}", ylabel=curves.magnitude_label(name, effective))
-        drawn = {style.COLOURS[fit.method]: curve(fit, name, effective) for fit in fits}
-        if not curves.log_panel(ax, drawn, [] if planted is None else [curve(planted, name, effective)]):
-            style.explain(ax, found[fits[0].method].doubt("trace_ratio", kind) or NO_PRICE, width=22)
-        elif name in ("Z", "psi"):
-            curves.flag_shapes(ax, {method: numbers.shape_note(name, kind) for method, numbers in found.items()}, 33)
+        if doubt := found[fits[0].method].doubt("base_ratio" if name == "phi" else "trace_ratio", kind):
+            style.explain(ax, doubt, width=22)
+            continue
+        drawn = {fit.method: curve(fit, name, effective) for fit in fits}
+        if name in ("Z", "psi"):
+            left_out, remarks = curves.shape_notes(name, drawn, {method: (n, kind) for method, n in found.items()})
+        else:
+            left_out, remarks = curves.noise_notes(drawn), {}
+        truths = [] if planted is None else [curve(planted, name, effective)]
+        if curves.measured_panel(ax, drawn, left_out, truths, width=24):
+            curves.write_notes(ax, left_out, remarks, 33)
     keys = [style.key(fit.method, color=style.COLOURS[fit.method], marker="o") for fit in fits]
     style.legend(figure, keys + style.curve_keys(planted is not None))
     return figure

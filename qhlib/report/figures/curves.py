@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy.special import bdtrc
 
 from qhlib.estimation.kernels import Kernels
 from qhlib.market.tape import KINDS
-from qhlib.report.estimates import Estimate
+from qhlib.report.estimates import Estimate, Numbers
 from qhlib.report.figures import style
 
+NOISE = "it cannot be told from noise"
 UNITS = {
     "phi": r"\mathrm{s^{-1}}",
     "L": r"\mathrm{s^{-1}\,price^{-1}}",
@@ -25,7 +27,8 @@ def kernel_symbol(name: str, effective: bool = False) -> str:
     """In mathtext, without the dollars."""
     if name in ("phi", "psi", "Z"):
         return name if name == "Z" else f"\\{name}"
-    return (rf"\bar{{{name[0]}}}" if effective else name[0]) + r"_\mathrm{d}" * (name == "K_d")
+    letter = rf"\bar{{{name[0]}}}" if effective else name[0]
+    return rf"{letter}_\mathrm{{d}}" if name == "K_d" else letter
 
 
 def magnitude_label(name: str, effective: bool = False) -> str:
@@ -33,16 +36,57 @@ def magnitude_label(name: str, effective: bool = False) -> str:
 
 
 def rows(frame: pd.DataFrame, event: str, source: str | None = None) -> pd.DataFrame:
-    return frame[(frame.event == event) & (source is None or frame.source == source)]
+    chosen = frame[frame.event == event]
+    return chosen if source is None else chosen[chosen.source == source]
+
+
+def stands_out(curve: pd.DataFrame) -> bool:
+    """Whether an unsmoothed curve is more than noise, which puts one bin in twenty outside its 95% interval.
+
+    It is if chance would put as many outside less than one time in fifty, or if one is twice its half-interval from
+    zero. Without intervals nobody can say that it is noise.
+    """
+    sizes, halves = np.abs(curve.value.to_numpy()), (curve.high - curve.low).to_numpy() / 2
+    if np.isnan(halves).all():
+        return bool((sizes > 0).any())
+    outside = np.count_nonzero(sizes > halves)
+    return bool(bdtrc(outside - 1, len(sizes), 0.05) < 0.02 or (sizes > 2 * halves).any())
+
+
+def noise_notes(curves: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """Why each of the curves that is only noise is not to be drawn."""
+    return {name: NOISE for name, curve in curves.items() if not stands_out(curve)}
 
 
 def planted_curves(planted: Kernels | None, name: str, effective: bool, events: Sequence[str]) -> list[pd.DataFrame]:
-    return [] if planted is None else [rows(planted.kernel(name, effective), event) for event in events]
+    if planted is None:
+        return []
+    kernel = planted.kernel(name, effective)
+    return [rows(kernel, event) for event in events]
 
 
 def by_kind(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The curves of C, LO and MO, under their colours."""
-    return {style.COLOURS[kind]: rows(frame, kind) for kind in KINDS}
+    """The curves of C, LO and MO."""
+    return {kind: rows(frame, kind) for kind in KINDS}
+
+
+def measured_panel(
+    ax: Axes,
+    curves: Mapping[str, pd.DataFrame],
+    left_out: Mapping[str, str],
+    truths: Sequence[pd.DataFrame] = (),
+    width: int = 34,
+) -> dict[str, pd.DataFrame]:
+    """Draw the curves, named by order type or method, that are not `left_out`, and return them.
+
+    If none is left the panel says why. Otherwise that is for `write_notes`, once the panel has all it will hold.
+    """
+    kept = {name: curve for name, curve in curves.items() if name not in left_out}
+    if kept and log_panel(ax, {style.COLOURS[name]: curve for name, curve in kept.items()}, truths):
+        return kept
+    reasons = dict.fromkeys(left_out.values())
+    style.explain(ax, f"nothing to show: {'; '.join(reasons) or 'it is zero'}", width)
+    return {}
 
 
 def log_panel(ax: Axes, curves: Mapping[str, pd.DataFrame], truths: Sequence[pd.DataFrame] = ()) -> bool:
@@ -86,7 +130,8 @@ def signed_curve(ax: Axes, curve: pd.DataFrame, colour: str, floor: float, size:
     ax.fill_between(lag, nearest, np.maximum(np.maximum(high, -low), floor), color=colour, **style.BAND)
     ax.plot(lag, height, color=colour, linewidth=size / 4)
     for chosen, face in ((value > 0, colour), (value < 0, "white")):
-        ax.plot(lag[chosen], height[chosen], "o", color=colour, mfc=face, mec=colour, markersize=size, mew=size / 5)
+        if chosen.any():
+            ax.plot(lag[chosen], height[chosen], "o", color=colour, mfc=face, mec=colour, ms=size, mew=size / 5)
 
 
 def planted_curve(ax: Axes, truth: pd.DataFrame) -> None:
@@ -98,7 +143,8 @@ def slope_guide(ax: Axes, curves: Mapping[str, pd.DataFrame], exponent: Estimate
     if exponent.doubt:
         ax.text(1, 0.98, "exponent undetermined", transform=ax.transAxes, ha="right", va="top", fontsize=8, color="0.3")
         return
-    inside = pd.concat(curves.values()).query("@lags[0] <= lag <= @lags[1]")
+    every = pd.concat(curves.values())
+    inside = every[every.lag.between(*lags)]
     ends = np.array(lags)
     heights = 2.5 * (inside.value.abs() * inside.lag**exponent.value).max() * ends**-exponent.value
     ax.plot(ends, heights, **style.GUIDE)
@@ -107,9 +153,29 @@ def slope_guide(ax: Axes, curves: Mapping[str, pd.DataFrame], exponent: Estimate
     ax.annotate(f"$t^{{{-exponent.value:.2f}}}$", middle, (3, 3), textcoords="offset points", color="0.3")
 
 
-def flag_shapes(ax: Axes, notes: Mapping[str, str], width: int) -> None:
-    """Write the notes on a panel's curves, given by name, each note once."""
+def write_notes(ax: Axes, left_out: Mapping[str, str], remarks: Mapping[str, str], width: int) -> None:
+    """Write under a panel's curves which were left out and why, and the remarks on the others. Each is said once."""
+    notes = dict(remarks) | {name: f"not shown, as {reason}" for name, reason in left_out.items()}
     distinct = dict.fromkeys(filter(None, notes.values()))
-    parts = [f"for {', '.join(name for name in notes if notes[name] == note)}: {note}" for note in distinct]
+    parts = [f"{', '.join(name for name in notes if notes[name] == note)}: {note}" for note in distinct]
     if parts:
         style.explain(ax, "; ".join(parts), width)
+
+
+def shape_notes(
+    kernel: str, curves: Mapping[str, pd.DataFrame], subjects: Mapping[str, tuple[Numbers, str]]
+) -> tuple[dict[str, str], dict[str, str]]:
+    """Which curves of the effective Z or psi to leave out, and remarks on the rest. Each is divided by its strength.
+
+    `subjects` gives the numbers and the order type that go with each of the unsmoothed `curves`.
+    """
+    left_out, remarks = noise_notes(curves), {}
+    for name, (numbers, kind) in subjects.items():
+        strength = numbers("effective_trend_ratio" if kernel == "Z" else "effective_volatility_ratio", kind)
+        if not strength.bounded:
+            left_out[name] = strength.doubt
+        elif not strength.sign:
+            left_out[name] = "it is divided by a strength that may be zero"
+        elif strength.sign < 0:
+            remarks[name] = "its strength is negative, so a positive point lowers the rate"
+    return left_out, remarks

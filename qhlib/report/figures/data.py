@@ -25,7 +25,7 @@ def intraday(profile: pd.DataFrame) -> Figure:
         xlabel="hours after the open", ylabel=r"event rate $\Lambda_\mathrm{tot}$ over its mean", xlim=(0, edges[-1])
     )
     if profile.measured.count() < 3:
-        style.explain(ax, "the day is too short to have a pattern")
+        style.explain(ax, "The day is too short to have a pattern")
     style.legend(figure, ax.get_legend_handles_labels()[0])
     return figure
 
@@ -61,11 +61,15 @@ def covariances(fit: Fit, numbers: Numbers) -> Figure:
     for ax, (name, title, label) in zip(axes, panels, strict=True):
         frame = fit.covariance(name)
         ax.set(title=title, ylabel=label)
-        if not curves.log_panel(ax, {"0.3": frame} if name == "P2P2" else curves.by_kind(frame)):
+        drawn = {"price": frame} if name == "P2P2" else curves.by_kind(frame)
+        left_out = curves.noise_notes(drawn)
+        if numbers.doubt("trace_ratio"):
             style.explain(ax, NO_PRICE, width=22)
+        elif curves.measured_panel(ax, drawn, left_out, width=22):
+            curves.write_notes(ax, left_out, {}, 30)
     law = ShiftedPowerLaw(*(numbers(f"volatility_covariance_{letter}").value for letter in "ABC"))
     lags, line = fit.grids.prices.centres[long_lags(fit.grids.prices)], {"color": "#c0143c", "linewidth": 1.3}
-    if law.A:
+    if law.A and axes[2].has_data():
         axes[2].plot(lags, np.abs(law(lags)), **line)
     style.legend(figure, [*style.kind_keys(), *style.curve_keys(False), style.key("$A(1+t/B)^{-C}$", **line)])
     return figure

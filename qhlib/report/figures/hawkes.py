@@ -26,9 +26,8 @@ def norms(fit: Fit, planted: Kernels | None = None) -> Figure:
         values, high = (frame[column].to_numpy().reshape(6, 6) for column in ("value", "high"))
         _matrix(ax, np.where(missing | missing[:, None], np.nan, values), high - values, reach)
         ax.set(title=title, xlabel="source $j$", ylabel="event $i$")
-    figure.colorbar(axes[0].collections[0], ax=axes, label=r"$\Vert\phi^{ij}\Vert$", aspect=28).outline.set_visible(
-        False
-    )
+    bar = figure.colorbar(axes[0].collections[0], ax=axes, label=r"$\Vert\phi^{ij}\Vert$", aspect=28)
+    bar.outline.set_visible(False)
     return figure
 
 
@@ -42,10 +41,11 @@ def kernels(fit: Fit, planted: Kernels | None = None) -> Figure:
     curves.log_axes(axes[0, 0], phi, limits, ticks=4)
     for (i, event), (j, source) in itertools.product(enumerate(EVENTS), repeat=2):
         ax, curve = axes[i, j], curves.rows(phi, event, source)
-        if curve.value.any():
+        if curves.stands_out(curve):
             curves.signed_curve(ax, curve, style.colour(event), limits[0], size=1.9)
         else:
-            ax.text(0.5, 0.5, "no such\nevents", transform=ax.transAxes, ha="center", va="center", fontsize=8)
+            why = "within\nnoise" if curve.value.any() else "no such\nevents"
+            ax.text(0.95, 0.95, why, transform=ax.transAxes, ha="right", va="top", fontsize=8, color="0.3")
         if truth is not None:
             curves.planted_curve(ax, curves.rows(truth, event, source))
         ax.xaxis.set_visible(i == 5)  # ticks are most of the time that 36 panels take
@@ -70,11 +70,12 @@ def _matrix(ax: Axes, values: np.ndarray, halves: np.ndarray, reach: float) -> N
     ax.set(ylim=(6, 0), frame_on=False)
     ax.tick_params(length=0)
     for (i, j), value in np.ndenumerate(values):
-        text = {"x": j + 0.5, "ha": "center", "va": "center", "color": "w" if abs(value) > 0.7 * reach else style.INK}
+        ink = "w" if abs(value) > 0.7 * reach else style.INK
+        text = {"x": j + 0.5, "ha": "center", "va": "center", "color": ink, "in_layout": False}
         if np.isnan(value):
             ax.text(y=i + 0.5, s="no\nevents", size=7, **text)
             continue
         has_interval = np.isfinite(halves[i, j])
-        ax.text(y=i + 0.5 - 0.12 * has_interval, s=f"{value:z.2f}".replace("-", "−"), size=9, **text)
+        ax.text(y=i + (0.38 if has_interval else 0.5), s=f"{value:z.2f}".replace("-", "−"), size=9, **text)
         if has_interval:
             ax.text(y=i + 0.74, s=f"±{max(halves[i, j], 0.01):.2f}", size=7, **text)

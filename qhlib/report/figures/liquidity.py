@@ -2,16 +2,18 @@
 
 import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
 from qhlib.report.estimates import MARK, NO_PRICE, Estimate, Numbers
-from qhlib.report.figures import style
+from qhlib.report.figures import curves, style
 
 TERMS = {"quadratic": "total", "volatility": "volatility", "trend": "trend"}
 _SHADES = ("0.45", "#9fb8cf", "#d9b38c")
@@ -36,10 +38,11 @@ def contributions(markets: Mapping[str, Numbers]) -> Figure:
         title = f"{textwrap.shorten(label, 90)}, lags up to {numbers.cutoff:g} s"
         figure.text(0.01, (top - 0.17) / height, title, weight="bold", parse_math=False)
         figure.text(0.01, (top - _ROW + 0.15) / height, note, size=8, color="0.3")
-    keys = [Patch(color=style.COLOURS[kind], label=style.NAMES[kind]) for kind in _STACK]
+    keys: list[Artist] = [Patch(color=style.COLOURS[kind], label=style.NAMES[kind]) for kind in _STACK]
     keys.append(Patch(facecolor=style.GREY, edgecolor="white", hatch="////", label="negative"))
-    simulated = any(numbers.simulated for numbers in markets.values())
-    style.legend(figure, [*keys, *[style.key("planted", **style.PLANTED_POINT)] * simulated])
+    if any(numbers.simulated for numbers in markets.values()):
+        keys.append(style.key("planted", **style.PLANTED_POINT))
+    style.legend(figure, keys)
     return figure
 
 
@@ -51,8 +54,8 @@ def spread(survival: pd.DataFrame, correlations: pd.DataFrame, numbers: Numbers,
     for ax, (signal, (title, label)) in zip(others, _SIGNALS.items(), strict=True):
         ax.set(title=title, ylabel=label, xlabel=r"lag $\tau$ (s); the signal comes first where $\tau<0$")
         _correlation(ax, correlations[correlations.signal == signal], numbers.doubt(f"{signal}_spread_asymmetry"))
-    if others[0].has_data():
-        others[0].legend(fontsize=8, loc="upper right")
+    if drawn := [ax for ax in others if ax.has_data()]:
+        drawn[0].legend(fontsize=8, loc="upper right")
     return figure
 
 
@@ -62,9 +65,9 @@ def _contribution_row(axes: np.ndarray, numbers: Numbers) -> str:
     volumes.set(title="(a) Volume brought about", ylabel="volume / s")
     shares.set(title="(b) By order type", ylabel="share (%)")
     flux.set(title=r"(c) Net flux $J_{\bar K}$", ylabel="volume / s")
-    if np.isnan(numbers("quadratic_flux").value) or numbers.doubt("trace_ratio"):
+    if np.isnan(numbers("quadratic_flux").value) or numbers.doubt("quadratic_flux"):
         for ax in axes:
-            style.explain(ax, numbers.doubt("trace_ratio") or "order sizes are unknown", width=22)
+            style.explain(ax, numbers.doubt("quadratic_flux") or "order sizes are unknown", width=22)
         return ""
     totals = [numbers(f"{term}_volume") for term in TERMS]
     _bars(volumes, totals)
@@ -95,7 +98,8 @@ def _shares(ax: Axes, numbers: Numbers, totals: list[Estimate]) -> None:
         values, planted = np.array([(e.value, e.planted) for e in (numbers(f"{term}_volume", k) for k in _STACK)]).T
         heights = 100 * np.abs(values) / (np.abs(values).sum() or np.nan)
         for kind, value, height, top in zip(_STACK, values, heights, heights.cumsum(), strict=True):
-            look = {"color": style.COLOURS[kind], "hatch": "////" * int(value < 0), "alpha": 1 if total.sign else 0.3}
+            look: dict[str, Any] = {"color": style.COLOURS[kind], "hatch": "////" if value < 0 else ""}
+            look["alpha"] = 1 if total.sign else 0.3
             ax.bar(x, height, 0.62, bottom=top - height, edgecolor="white", linewidth=0.4, **look)
         ax.plot(x + 0.16, 100 * planted[0] / (np.abs(planted).sum() or np.nan), **style.PLANTED_POINT)
     ax.axhline(50, color=style.INK, linewidth=0.7, linestyle=":")
@@ -104,7 +108,8 @@ def _shares(ax: Axes, numbers: Numbers, totals: list[Estimate]) -> None:
 
 
 def _name_terms(ax: Axes, marked: list[bool]) -> None:
-    ax.set_xticks(range(3), [name + MARK * mark for name, mark in zip(TERMS.values(), marked, strict=True)])
+    names = [name + MARK if mark else name for name, mark in zip(TERMS.values(), marked, strict=True)]
+    ax.set_xticks(range(3), names)
     ax.set_xlim(-0.55, 2.55)
 
 
@@ -136,7 +141,7 @@ def _tails(ax: Axes, curve: pd.DataFrame, numbers: Numbers) -> None:
     exponent, rate = numbers("spread_tail_exponent"), numbers("spread_exponential_rate").value
     spreads, level = np.geomspace(start, stop, 50), np.interp(start, curve.spread, curve.value)
     ax.axvspan(start, stop, color="0.95", zorder=0, linewidth=0)
-    label = f"$S^{{{-exponent.value:.1f}}}$" + " (undetermined)" * bool(exponent.doubt)
+    label = f"$S^{{{-exponent.value:.1f}}}$" + (" (undetermined)" if exponent.doubt else "")
     ax.plot(spreads, level * (spreads / start) ** -exponent.value, "--", color=style.COLOURS["MO"], label=label)
     ax.plot(spreads, level * np.exp(-rate * (spreads - start)), ":", color=style.INK, label="exponential")
 
@@ -144,6 +149,9 @@ def _tails(ax: Axes, curve: pd.DataFrame, numbers: Numbers) -> None:
 def _correlation(ax: Axes, curve: pd.DataFrame, doubt: str) -> None:
     if curve.value.isna().all():
         style.explain(ax, NO_PRICE if doubt == NO_PRICE else "the spread or the signal never varies in the sample")
+        return
+    if not curves.stands_out(curve):
+        style.explain(ax, f"nothing to show: {curves.NOISE}")
         return
     future = (curve.lag >= 0).to_numpy()
     ax.axhline(0, color=style.GREY, linewidth=0.5)

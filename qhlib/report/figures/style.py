@@ -20,6 +20,7 @@ INK, GREY = "0.1", "0.5"
 DIVERGING = "vlag"
 _PALETTE = sns.color_palette("colorblind").as_hex()
 COLOURS = {"C": _PALETTE[0], "LO": _PALETTE[2], "MO": _PALETTE[3], "paper": _PALETTE[1], "joint": "#5b3f9e"}
+COLOURS["price"] = "0.3"
 NAMES = {"C": "cancellations", "LO": "limit orders", "MO": "market orders"}
 LAG = "lag $t$ (s)"
 PLANTED: dict[str, Any] = {"color": INK, "linestyle": (0, (3, 1.5)), "linewidth": 0.8, "zorder": 4}
@@ -93,7 +94,7 @@ def band_key() -> Artist:
 def curve_keys(simulated: bool) -> list[Artist]:
     """What the marks of a signed curve mean."""
     negative = key("negative", color=GREY, marker="o", mfc="white", linestyle="")
-    return [negative, band_key(), *[key("planted", **PLANTED)] * simulated]
+    return [negative, band_key(), key("planted", **PLANTED)] if simulated else [negative, band_key()]
 
 
 def legend(figure: Figure | SubFigure, keys: Sequence[Artist]) -> None:
@@ -102,22 +103,23 @@ def legend(figure: Figure | SubFigure, keys: Sequence[Artist]) -> None:
 
 
 def decades(axis: Axis, most: int = 6) -> None:
-    """Ticks of a logarithmic axis, without the minor ones, which are slow to draw."""
+    """Ticks of a logarithmic axis. Minor ones and mathtext are slow to draw, so it has none that it can do without."""
     low, high = sorted(axis.get_view_interval())
     narrow = high / low < 30
     axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=9) if narrow else LogLocator(numticks=most))
-    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}" if narrow else power_of_ten(x)))
+    plain = narrow or (low > 1e-4 and high < 1e4)
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}" if plain else power_of_ten(x)))
     axis.set_minor_locator(NullLocator())
 
 
 def power_of_ten(x: float) -> str:
-    return f"${'-' * int(x < 0)}10^{{{np.log10(abs(x)):z.0f}}}$" if x else "0"
+    return f"${'-' if x < 0 else ''}10^{{{np.log10(abs(x)):z.0f}}}$" if x else "0"
 
 
 def explain(ax: Axes, reason: str, width: int = 34) -> None:
     """Write in a panel why it is empty or, under what it holds, why that is not to be trusted."""
     box = {"facecolor": "white", "edgecolor": "0.8", "boxstyle": "round,pad=0.35", "linewidth": 0.5}
-    lines = textwrap.wrap(f"{reason[0].upper()}{reason[1:]}.", width)
+    lines = textwrap.wrap(f"{reason}." if ax.has_data() else f"{reason[0].upper()}{reason[1:]}.", width)
     if ax.has_data():
         scale = ax.yaxis.get_transform()
         bottom, top = scale.transform(np.array(ax.get_ylim()))

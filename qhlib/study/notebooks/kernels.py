@@ -28,6 +28,7 @@ FORKS = sys.platform == "linux"
 SETTINGS = {
     **dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
     "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+    "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # or ipykernel's debugger, which nobody uses here, prints a warning
 }
 
 
