@@ -34,6 +34,25 @@ out.figure(plots.methods([paper, joint], run.planted), "methods_kernels")  # or 
 out.finding(findings.method_gap([paper, joint], run.planted))
 
 # %% [markdown]
+# ## The model at work
+#
+# At any instant, Eq. 1 splits the rate into its causes:
+#
+# $$\lambda_t = \underbrace{\alpha_0}_\text{base} + \underbrace{\phi * dN}_\text{events}
+# + \underbrace{K_\mathrm{d} * dP^2}_\text{volatility} + \text{trend} ,$$
+#
+# where the trend holds what depends on the signs of price changes: $L$, and $K$ off its diagonal. Here is each cause's
+# share of one day's events, and then a few minutes of that day.
+
+# %%
+day = run.day()  # the first; or give a date
+causes = joint.intensity(day).groupby("event")[["base", "events", "volatility", "trend"]].mean()
+causes.div(causes.sum(axis=1), axis=0).round(3)
+
+# %%
+out.figure(plots.intensity(joint, day), "intensity")  # or choose start=3600, end=3900
+
+# %% [markdown]
 # ## Residuals
 #
 # If $\lambda^i$ is the true rate, its integral from one event of type $i$ to the next,
@@ -45,7 +64,6 @@ out.finding(findings.method_gap([paper, joint], run.planted))
 # The day is among those fitted, which flatters both methods.
 
 # %%
-day = run.day()  # the first; or give a date
 residuals = {"paper": paper.residuals(day), "joint": joint.residuals(day)}
 pd.concat(residuals).groupby(level=0).residual.agg(["mean", "std"]).round(3)
 

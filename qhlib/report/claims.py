@@ -16,7 +16,7 @@ class Claim(NamedTuple):
     text: str
     figure: str  # the start of the name of the figure that shows it
     quantity: str  # of the claim in published.toml that decides it
-    quoted: str = ""  # the quantity that is given as evidence, if it is another
+    exponent: str = ""  # if the claim is that something is a power law, the quantity that is its exponent
     lags_matter: bool = False  # whether lags beyond a short cut-off could still bear it out
 
 
@@ -77,8 +77,10 @@ def _evidence(claim: Claim, estimate: Estimate, numbers: Numbers) -> str:
         return estimate.doubt
     if claim.quantity == "trend_p_value":
         return f"p = {estimate.value:.2g}"
-    quantity = claim.quoted or claim.quantity
+    quantity = claim.exponent or claim.quantity
     if quantity.endswith("_range"):
         return f"{_NAMES[quantity]} {estimate.low:z.2f} to {estimate.high:z.2f}".replace("-", "−")
+    if claim.exponent and estimate.sign <= 0:
+        return "an exponential fits better" if estimate.sign else "an exponential may fit as well"
     quoted = numbers(quantity)
     return f"{_NAMES[quantity]} {quoted.cell() if quoted.bounded else 'undetermined'}"

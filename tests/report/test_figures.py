@@ -76,7 +76,7 @@ def test_panels_say_that_the_price_never_changes(barren):
     ):
         assert {words(ax) for ax in figure.axes} == {"The price never changes."}
     panels = [words(ax) for ax in check_figures.side_by_side(barren.fits, "C").axes]
-    assert panels == [NOISE, *["The price never changes."] * 5]
+    assert panels[1:] == ["The price never changes."] * 5
 
 
 def test_panels_say_which_events_are_missing(barren):

@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 from qhlib.errors import InputError
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
+from qhlib.market.day import Day
 from qhlib.market.tape import KINDS
-from qhlib.report.estimates import Numbers
+from qhlib.report.estimates import Numbers, figures
 from qhlib.report.figures import checks, data, feedback, hawkes, liquidity, style
+from qhlib.report.figures.intensity import STEPS, eventful_window, window
 from qhlib.report.results import Results, SpreadResults, by_market
 from qhlib.report.tables import TITLES
 
@@ -109,6 +111,25 @@ def residuals(by_method: Mapping[str, pd.DataFrame]) -> Figure:
     return style.captioned(checks.residual_quantiles(by_method), caption)
 
 
+def intensity(fit: Fit, day: Day, start: float | None = None, end: float | None = None) -> Figure:
+    """The price and the events of `day` from `start` to `end` seconds, and `fit.intensity` split into its causes.
+
+    Without those two it takes a few minutes around the day's sharpest move. `fit.prepare(tape)` makes a Day.
+    """
+    if not isinstance(day, Day):
+        raise InputError(f"day must be a Day, as from run.day() or fit.prepare(tape), not a {type(day).__name__}")
+    if start is None and end is None:
+        (start, end), chosen = eventful_window(day, fit.cutoff), " around the day's sharpest move"
+    else:
+        start, end, chosen = start or 0.0, day.duration if end is None else end, ""
+    parts, share = fit.intensity(day, start, end, (end - start) / STEPS), Numbers.of(fit)("trace_ratio")
+    doubt = share.doubt or ("" if share.sign else "over the whole sample, price feedback cannot be told from zero")
+    caption = f"""The events of {end - start:,.0f} s{chosen}, and what drove them ({fit.method} method). Rates are means
+        over steps of {figures((end - start) / STEPS)} s. Events within a step excite each other, so the model follows
+        bursts that it could not have foretold."""
+    return style.captioned(window(day, parts, start, end, doubt), caption)
+
+
 def held_out_gains(fit: Fit) -> Figure:
     """What the Hawkes kernel, volatility and trends each add to the score of data left out of a `joint` Fit."""
     if fit.method != "joint":
@@ -129,7 +150,7 @@ def recovery(fits: Sequence[Fit], planted: Kernels, quantities: Sequence[str | t
 
 
 def _how(fit: Fit, smooth: bool) -> str:
-    return f"{'smoothed' if smooth or getattr(fit, 'smooth', False) else 'unsmoothed'} ({fit.method} method)"
+    return f"{'smoothed' if smooth or fit.smooth else 'unsmoothed'} ({fit.method} method)"
 
 
 def _panels(planted: Kernels | None) -> str:

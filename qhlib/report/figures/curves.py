@@ -43,14 +43,15 @@ def rows(frame: pd.DataFrame, event: str, source: str | None = None) -> pd.DataF
 def stands_out(curve: pd.DataFrame) -> bool:
     """Whether an unsmoothed curve is more than noise, which puts one bin in twenty outside its 95% interval.
 
-    It is if chance would put as many outside less than one time in fifty, or if one is twice its half-interval from
-    zero. Without intervals nobody can say that it is noise.
+    It is if chance would put as many outside less than one time in fifty, or if one lies three half-intervals above
+    zero. One far below does not count, since a bin that holds no event is negative with next to no error. Without
+    intervals nobody can say that it is noise.
     """
     sizes, halves = np.abs(curve.value.to_numpy()), (curve.high - curve.low).to_numpy() / 2
     if np.isnan(halves).all():
         return bool((sizes > 0).any())
     outside = np.count_nonzero(sizes > halves)
-    return bool(bdtrc(outside - 1, len(sizes), 0.05) < 0.02 or (sizes > 2 * halves).any())
+    return bool(bdtrc(outside - 1, len(sizes), 0.05) < 0.02 or (curve.value > 3 * halves).any())
 
 
 def noise_notes(curves: Mapping[str, pd.DataFrame]) -> dict[str, str]:

@@ -150,8 +150,8 @@ def _correlation(ax: Axes, curve: pd.DataFrame, doubt: str) -> None:
     if curve.value.isna().all():
         style.explain(ax, NO_PRICE if doubt == NO_PRICE else "the spread or the signal never varies in the sample")
         return
-    if not curves.stands_out(curve):
-        style.explain(ax, f"nothing to show: {curves.NOISE}")
+    if doubt or not curves.stands_out(curve):
+        style.explain(ax, f"nothing to show: {doubt or curves.NOISE}")
         return
     future = (curve.lag >= 0).to_numpy()
     ax.axhline(0, color=style.GREY, linewidth=0.5)
@@ -160,5 +160,3 @@ def _correlation(ax: Axes, curve: pd.DataFrame, doubt: str) -> None:
     ax.plot(curve.lag, curve.value, color=style.COLOURS["C"], label="measured")
     ax.plot(-curve.lag[future], curve.value[future], color=style.COLOURS["MO"], lw=0.7, label=r"$\tau>0$, mirrored")
     ax.margins(x=0)
-    if doubt:
-        style.explain(ax, f"the signal is undetermined: {doubt}", width=46)
