@@ -18,6 +18,7 @@ import pandas as pd
 import qhlib
 from benchmarks.common import NO_FEEDBACK, show
 from qhlib.estimation.planted import planted
+from qhlib.estimation.trend import trend_p_value
 from qhlib.simulation.book import Market, build_market
 from qhlib.simulation.settings import SimulationSettings
 from qhlib.study.workers.executors import Executor
@@ -43,7 +44,6 @@ SHOWN = {
     "base": "base_ratio",
     "trace": "trace_ratio",
     "effective trace": "effective_trace_ratio",
-    "p": "trend_p_value",
 }
 
 
@@ -53,6 +53,9 @@ class Case(NamedTuple):
     cutoff: float = 1000.0
     placebo: bool = False  # no feedback, and a price that market orders move
 
+    def market(self) -> Market:
+        return build_market(SimulationSettings(**MARKET | self.traits | (NO_FEEDBACK if self.placebo else {})))
+
 
 def placebo_day(day: qhlib.Day, tail: float | None, rng: np.random.Generator) -> qhlib.Day:
     """One market order in seven moves the price in its own direction: by a tick, or by Student's t."""
@@ -61,14 +64,28 @@ def placebo_day(day: qhlib.Day, tail: float | None, rng: np.random.Generator) ->
     return replace(day, price_times=day.event_times[moves], price_changes=(2.0 * day.event_types[moves] - 5) * sizes)
 
 
-def run(case: Case, market: Market, number: int) -> pd.DataFrame:
-    """The SHOWN quantities and their truths, on days of their own, since a day's seed is its date."""
+def fitted(case: Case, market: Market, number: int) -> qhlib.Fit:
+    """On days of its own, since a day's seed is its date."""
     first = dt.date(2000, 1, 3) + dt.timedelta(weeks=7 * number)
     days = replace(market, settings=market.settings.model_copy(update={"first_date": first})).days()
     if case.placebo:
         rng = np.random.default_rng(number)
         days = [placebo_day(day, market.settings.tail, rng) for day in days]
-    fit = qhlib.calibrate(days, "joint", case.cutoff, jobs=1)
+    return qhlib.calibrate(days, "joint", case.cutoff, jobs=1)
+
+
+def p_value(fit: qhlib.Fit) -> float:
+    """The summary's trend_p_value, without the time that its other rows take."""
+    return trend_p_value(fit._regression, fit.baseline)
+
+
+def tested(case: Case, market: Market, number: int) -> float:
+    return p_value(fitted(case, market, number))
+
+
+def run(case: Case, market: Market, number: int) -> pd.DataFrame:
+    """The SHOWN quantities and their truths."""
+    fit = fitted(case, market, number)
 
     def shown(summary: pd.DataFrame) -> pd.DataFrame:
         lag = np.where(summary.quantity == "truncated_radius", 10.0, case.cutoff)
@@ -83,8 +100,7 @@ def run(case: Case, market: Market, number: int) -> pd.DataFrame:
 
 def runs_of(case: Case, runs: int, executor: Executor) -> dict[str, pd.DataFrame]:
     """For each of SHOWN, a row a run. The truth is its mean over the runs: it must not follow one sample's luck."""
-    market = build_market(SimulationSettings(**MARKET | case.traits | (NO_FEEDBACK if case.placebo else {})))
-    results = pd.concat(executor.map(partial(run, case, market), range(runs), case.name))
+    results = pd.concat(executor.map(partial(run, case, case.market()), range(runs), case.name))
     return {name: results.loc[[name]].assign(true=results.true[[name]].mean()) for name in SHOWN}
 
 
@@ -126,7 +142,10 @@ def placebos(executor: Executor, runs: int = 100) -> None:
         Case("Outside, with volatility feedback alone; t(3) and news", SHORT | NO_TREND | TAILS | NEWS, 100.0),
         Case("With a trend effect; all three and news", SHORT | ALL | NEWS, 100.0),
     ]
-    rows = [[case.name, f"{(runs_of(case, runs, executor)['p'].value <= 0.05).mean():.0%}"] for case in cases]
+    rows = []
+    for case in cases:
+        found = np.array(list(executor.map(partial(tested, case, case.market()), range(runs), case.name)))
+        rows.append([case.name, f"{np.mean(found <= 0.05):.0%}"])
     show(f"The trend test at 5%, over {runs} runs", ["Price", "Rejects"], rows)
 
 

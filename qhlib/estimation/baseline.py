@@ -15,6 +15,7 @@ from qhlib.simulation.model import spectral_radius
 
 LEVEL = 0.005  # of each test
 NEGLIGIBLE = 0.005  # a change in the share of excited events that calls for no freer baseline
+LARGEST_GAIN = 4
 
 
 def check(baseline: object, cutoff: float) -> None:
@@ -59,10 +60,14 @@ def choose(regression: Regression) -> Baseline:
 
 
 def radii(regression: Regression) -> dict[Baseline, float]:
-    """The spectral radius on each rung."""
-    widths = regression.grids.events.widths
-    hawkes = {rung: unpack(regression.solve(rung).theta, regression.grids)[0] for rung in ladder(regression)}
-    return {rung: spectral_radius(phi @ widths) for rung, phi in hawkes.items()}
+    """The spectral radius on each rung, but for those whose windows leave it all but undetermined."""
+    grids = regression.grids
+    solved = {rung: regression.solve(rung) for rung in ladder(regression)}
+    return {
+        rung: spectral_radius(unpack(each.theta, grids)[0] @ grids.events.widths)
+        for rung, each in solved.items()
+        if each.gain < LARGEST_GAIN
+    }
 
 
 def excited_shares(regression: Regression, rungs: list[Baseline]) -> tuple[np.ndarray, np.ndarray]:
