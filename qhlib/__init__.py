@@ -4,6 +4,7 @@
 
     read, from_frame, simulate    Tapes: trading days in clock time, from files, a DataFrame or a known model
     to_days, Day                  Days: events and surprise price changes, in rescaled time
+    placebo                       Days with an effect taken out on purpose
     calibrate                     a Fit: base rates, kernels and covariances, with intervals
     analyse_spread                the effective spread, and whether trends lead it
     plots, tables, findings       figures, tables and sentences
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from qhlib.feeds.reading import read as read
     from qhlib.liquidity.analysis import analyse_spread as analyse_spread
     from qhlib.market.day import Day as Day
+    from qhlib.market.placebo import placebo as placebo
     from qhlib.market.tape import EVENTS as EVENTS
     from qhlib.study.notebooks.outputs import Outputs as Outputs
     from qhlib.study.run import open_run as open_run
@@ -43,6 +45,7 @@ _HOMES = {
     "calibrate": "estimation.calibration",
     "from_frame": "feeds.reading",
     "open_run": "study.run",
+    "placebo": "market.placebo",
     "read": "feeds.reading",
     "simulate": "estimation.experiment",
     "to_days": "estimation.calibration",
