@@ -11,21 +11,23 @@ RIDGE = 0.03  # keeps neighbouring exponentials from cancelling, which would mak
 
 
 def as_model(solution: Solution) -> Model:
-    """Exponentials close to the kernels, with the same norms, traces and mean rates.
+    """Sums of exponentials close to the kernels, with the same norms, traces and mean rates.
 
-    K takes its Zumbach form.
+    The M decay rates are spaced evenly in their logarithm, from the cut-off to the first bin. K takes its Zumbach form
+    (Eq. 9), with bid and ask averaged, and alpha_0 follows from Eq. 3a.
     """
     events, prices = solution.grids.events, solution.grids.prices
     slowest, fastest = 2 / solution.grids.cutoff, 2 / min(events.bounds[1], prices.bounds[1])
     decays = np.geomspace(slowest, fastest, 1 + round(PER_DECADE * np.log10(fastest / slowest)))
-    form, sides = solution.zumbach(False), [0, 1, 2, 2, 1, 0]
+    form = solution.zumbach(effective=False)
+    sides = [0, 1, 2, 2, 1, 0]  # the form is for C, LO and MO, and the model for the six types
     shape = np.nan_to_num(form.trend)[sides]
     strength = form.trend_strength[sides]
     trend = _nearest(shape, prices, decays)
     trend /= np.sqrt(np.maximum(square_integral(trend, decays), 1e-300))[:, None]
     return Model(
         decays=decays,
-        base=solution.rates - solution.norms() @ solution.rates - solution.trace(False),
+        base=solution.rates - solution.norms() @ solution.rates - solution.trace(effective=False),
         hawkes=_same_integrals(solution.hawkes, events, decays),
         linear=_nearest(solution.bare.linear, prices, decays),
         volatility=_same_integrals(solution.bare.diagonal - strength[:, None] * shape**2, prices, decays),
@@ -35,7 +37,11 @@ def as_model(solution: Solution) -> Model:
 
 
 def _same_integrals(kernels: np.ndarray, grid: Grid, decays: np.ndarray) -> np.ndarray:
-    """Ridge regression of each bin's integral on those of unit exponentials, with the whole integral held exact."""
+    """Amplitudes (..., M) for `kernels` (..., bins) that act on counts or squares, of which the integral matters.
+
+    This is a ridge regression of each bin's integral on those of unit exponentials, with a Lagrange multiplier that
+    holds the whole integral exact.
+    """
     decays, unused = _resolved(decays, grid)
     basis = bin_averages(decays, grid.edges) * grid.widths * decays[:, None]
     ones = np.ones((len(decays), 1))
@@ -45,7 +51,10 @@ def _same_integrals(kernels: np.ndarray, grid: Grid, decays: np.ndarray) -> np.n
 
 
 def _nearest(kernels: np.ndarray, grid: Grid, decays: np.ndarray) -> np.ndarray:
-    """Ridge regression in the integral of the square, which is what counts of a kernel that acts on signed changes."""
+    """Amplitudes (..., M) for `kernels` (..., bins) that act on signed changes, of which the square's integral matters.
+
+    This is a ridge regression in that norm, in which exp(-a t) and exp(-b t) have the product 1 / (a + b).
+    """
     decays, unused = _resolved(decays, grid)
     gram = 1 / np.add.outer(decays, decays)
     fit = np.linalg.solve(gram + RIDGE**2 * np.diag(np.diag(gram)), bin_averages(decays, grid.edges))

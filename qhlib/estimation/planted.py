@@ -27,6 +27,8 @@ def planted(market: Market, measured: Covariances, predictor: np.ndarray | None 
     The ratios are those kernels over the `measured` means. A price that the book makes is only nearly a martingale,
     and its Delta_2 is not planted, so Eq. 3a alone would give the rates to a few percent.
 
+    As in a Fit, K_1 is that of a Z that is flat on each bin: about 2% below the market's own.
+
     Kernels belong to a surprise price. Give the `predictor` of the one that was measured, if it is not the market's.
     """
     model, grids = market.model.in_price_units(market.settings.tick), measured.grids
@@ -80,8 +82,10 @@ def _for_predictor(kernels: Terms, market: Market, predictor: np.ndarray, grid: 
 
 
 def _two_surprises(market: Market, predictor: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, int]:
-    """Over a trial run: the (F, F) covariances of the price features under `predictor` with themselves, and with those
-    under the market's own, up to a factor; and the number of price changes."""
+    """From a trial run: two (F, F) covariances, up to one factor, and the number of price changes.
+
+    They are those of the price features under `predictor` with themselves, and with the features under the market's.
+    """
     duration = TRIAL_EVENTS / (2 * sum(market.settings.rate))
     trial = replace(market, settings=market.settings.model_copy(update={"duration": duration, **SMOOTH}))
     times, changes = price.micro_price_changes(trial.tape(trial.settings.first_date))

@@ -7,8 +7,9 @@ from qhlib.estimation.moments.grids import Grid, Grids, Timing, choose_grids, de
 from qhlib.estimation.moments.integrals import with_offspring, without_offspring
 from qhlib.estimation.moments.terms import Terms, symmetric, triangle
 from qhlib.estimation.powerlaws import ShiftedPowerLaw, decay_exponent, fit_shifted_power_law
-from qhlib.estimation.smoothing import fit_smoother
+from qhlib.estimation.smoothing import fit_smoother, smooth_kernels
 from qhlib.estimation.zumbach import explained_by_rank, factorise, rank_one
+from qhlib.resampling import interval
 from qhlib.simulation.model import bin_averages
 
 GRIDS = choose_grids([Timing(1e-9, 1e-3, 1.0)], 1000.0)
@@ -90,7 +91,9 @@ def test_singular_equations_are_solved_and_flagged():
 def test_zumbach_form_is_recovered_with_its_sign(strength):
     trend, psi = 1 / (1 + PRICES.centres), (1 + PRICES.centres) ** -1.3
     trend, psi = trend / np.sqrt(trend**2 @ PRICES.widths), psi / (psi @ PRICES.widths)
-    terms = Terms(0 * psi[None], (0.5 * psi + strength * trend**2)[None], strength * np.outer(trend, trend)[None])
+    terms = Terms(
+        np.zeros_like(psi)[None], (0.5 * psi + strength * trend**2)[None], strength * np.outer(trend, trend)[None]
+    )
     form = factorise(terms, np.outer(PRICES.widths, PRICES.widths), PRICES)
     np.testing.assert_allclose([form.trend_strength[0], form.volatility_strength[0]], [strength, 0.5])
     np.testing.assert_allclose([form.trend[0], form.volatility[0]], [trend, psi])
@@ -113,7 +116,7 @@ def test_higher_ranks_explain_their_squared_eigenvalues():
 def test_decay_exponent_is_exact_on_bin_averages(gamma):
     averages = np.diff(np.maximum(PRICES.edges, 0.01) ** (1 - gamma)) / (1 - gamma) / PRICES.widths
     assert decay_exponent(-averages, PRICES, (5, 200)) == pytest.approx(gamma, abs=1e-5)
-    assert np.isnan(decay_exponent(0 * averages, PRICES, (5, 200)))
+    assert np.isnan(decay_exponent(np.zeros_like(averages), PRICES, (5, 200)))
 
 
 def test_the_papers_volatility_covariance_is_recovered():
@@ -131,3 +134,34 @@ def test_smoothing_cuts_noise_and_keeps_a_change_of_sign():
     smooth = fit_smoother(samples, np.outer(PRICES.widths, PRICES.widths), PRICES)(samples[0]).linear
     assert np.mean(((smooth - truth) / error) ** 2) < 0.75 * np.mean(((noisy - truth) / error) ** 2)  # 5 of 13, ideally
     assert (smooth[:, 0] > 0).all() and (smooth[:, 7] < 0).all()
+
+
+@pytest.mark.parametrize("shape", ["bump", "exponential", "steep"])
+def test_smoothed_kernels_are_closer_to_the_truth_and_their_bands_hold_it(shape):
+    """The errors go from a hundredth of the curve at short lags to many times it at long ones."""
+    t, rng = PRICES.centres, np.random.default_rng(0)
+    truth = {"bump": t / (0.1 + t) / (1 + t), "exponential": np.exp(-t / 5), "steep": (1 + t) ** -2.5}[shape]
+    error = 0.003 / np.sqrt(PRICES.widths)
+    noisy = truth + error * rng.normal(size=(30, len(t)))
+    curves = [noisy, *(noisy + error * rng.normal(size=(20, *noisy.shape)) / np.sqrt(19))]
+    samples = [Terms(c, c, c[:, :, None] * c[:, None, :]) for c in curves]
+    whole, *replicates = (s.linear for s in smooth_kernels(samples, np.outer(PRICES.widths, PRICES.widths), PRICES))
+    low, high = interval(whole, replicates)
+    assert np.mean((low < truth) & (truth < high)) > 0.9  # 0.95 is expected, and chance moves that by 0.015
+    assert np.mean(((whole - truth) / error) ** 2) < np.mean(((noisy - truth) / error) ** 2)
+
+
+def test_offspring_of_a_quadratic_term_against_a_lattice():
+    grids = Grids(Grid((0, 0.5, 2, 6)), Grid((0, 1, 3, 6)))
+    rng = np.random.default_rng(0)
+    hawkes, terms = rng.random((6, 6, 3)) / 50, Terms.unpack(rng.normal(size=(6, 12)), 3)
+    t = np.arange(0.05, 6, 0.1)
+    event_bin, price_bin = (np.searchsorted(grid.edges, t) - 1 for grid in (grids.events, grids.prices))
+    means = np.equal.outer(range(3), price_bin) * 0.1 / grids.prices.widths[:, None]
+    expected = np.zeros((6, 3, 3))
+    for s, b in zip(t, event_bin, strict=True):
+        for moved in (t - s - 0.025, t - s + 0.025):  # a lattice point moved by s straddles two
+            source = means @ np.equal.outer(np.searchsorted(grids.prices.edges, moved) - 1, range(3))
+            expected += 0.05 * np.tensordot(hawkes[..., b], source @ terms.quadratic @ source.T, 1)
+    found = terms.quadratic - without_offspring(terms, hawkes, grids).quadratic
+    np.testing.assert_allclose(found, expected, atol=0.01 * np.abs(expected).max())
