@@ -28,7 +28,7 @@ def simulated():
     settings = SimulationSettings(
         days=1, duration=16_000, price="outside", price_gap=2, memory=10, spectral_radius=0.5, trace_ratio=(0.15,) * 3
     )
-    market = build_market(settings.model_copy(update={"price_scale": 0.2}))
+    market = build_market(settings.model_copy(update={"price_scale": 0.2, "linear_ratio": (0.1,) * 3}))
     result = calibrated(market.days(), market)
     result.settings = market.settings
     return result

@@ -1,8 +1,12 @@
+import dataclasses
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
+import qhlib
+from qhlib.report.estimates import Numbers
 from qhlib.report.figures import checks as check_figures
 from qhlib.report.figures import curves, style
 from qhlib.report.figures import data as data_figures
@@ -108,3 +112,26 @@ def test_exponential_residuals_lie_on_the_diagonal():
     full, short = check_figures.residual_quantiles(frames).axes
     assert np.allclose(*full.lines[-1].get_data())
     assert "No event type has" in words(short)
+
+
+def test_noise_is_seldom_drawn_and_a_signal_seldom_hidden():
+    def drawn(signal):
+        values = signal + np.random.default_rng(0).normal(size=(400, 12))
+        frames = (pd.DataFrame({"value": value, "low": value - 1.96, "high": value + 1.96}) for value in values)
+        return np.mean(list(map(curves.stands_out, frames)))
+
+    assert drawn(0) < 0.02 + 3 * np.sqrt(0.02 / 400)
+    assert drawn(np.repeat([4, 0], 6)) > 0.99
+    assert drawn(np.repeat([9, 0], [1, 11])) > 0.99
+
+
+def test_a_panel_of_noise_says_so_even_if_smoothed(simulated):
+    (day,) = simulated.days
+    rng = np.random.default_rng(0)
+    unrelated = dataclasses.replace(day, price_times=np.sort(rng.uniform(0, day.duration, len(day.price_times))))
+    fit = qhlib.calibrate([unrelated], "joint", cutoff=10.0, jobs=1)
+    panels = feedback_figures.kernels(fit, Numbers.of(fit), smooth=True).axes[:5]
+    empty = [ax for ax in panels if not ax.has_data()]
+    assert len(empty) >= 3  # nine curves, each drawn by chance one time in fifty
+    assert {words(ax) for ax in empty} == {NOISE}
+    assert not any(ax.has_data() for ax in feedback_figures.zumbach(fit, Numbers.of(fit)).axes)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qhlib.report.pages import latex, markup
-from qhlib.report.pages.spreadsheet import to_csv
+from qhlib.report.pages.spreadsheet import alike, to_csv, write_csv
 
 AWKWARD = [
     *(r"S&P_500 100% $5 #1 {a} ~ ^ \input{x}", "[first]", "*", "<b>x</b> | y", "two\n\nlines", "?` ^^5c", "日経 🙂"),
@@ -92,3 +92,38 @@ def test_equations_become_mathml():
     assert page.count("<math") == 2
     assert "<mi>α</mi>" in page
     assert 'display="block"' in page
+
+
+def estimates(rng, rows=2000):
+    value = rng.normal(size=rows) * 10.0 ** rng.integers(-9, 9, rows)
+    half = np.abs(value) * 10 ** rng.uniform(-2, 2, rows)
+    return pd.DataFrame({"quantity": "x", "value": value, "low": value - half, "high": value + half})
+
+
+def test_estimates_keep_six_digits_and_other_numbers_all_of_theirs():
+    frame = pd.DataFrame({"time": 34200.123456789, "value": [1 / 3, 823_000_001.0, -1e-17, np.inf]})
+    frame = frame.assign(low=[0.3, np.nan, -0.1, np.nan], high=[0.4, np.nan, 0.1, np.nan], planted=2 / 3)
+    rows = [line.split(",") for line in to_csv(frame).splitlines()[1:]]
+    assert [row[1] for row in rows] == ["0.333333", "823000001.0", "0.0", "inf"]
+    assert {(row[0], row[4]) for row in rows} == {("34200.123456789", "0.666667")}
+
+
+def test_rounding_errors_leave_a_table_on_disk_as_it_is(tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "table.csv"
+    frame = estimates(rng)
+    write_csv(path, frame)
+    before = path.read_text()
+    perturbed = frame.assign(value=frame.value * (1 + 1e-8 * rng.normal(size=len(frame))))
+    assert to_csv(perturbed) != before  # some are rounded the other way
+    write_csv(path, perturbed)
+    assert path.read_text() == before
+
+
+@pytest.mark.parametrize(
+    "changed",
+    ["a,0.250003,0.2,0.3\nn,1000000.0,,\n", "a,0.25,0.2,0.3\nn,1000001.0,,\n", "b,0.25,0.2,0.3\nn,1000000.0,,\n",
+     "a,,0.2,0.3\nn,1000000.0,,\n", "a,0.25,0.2,0.3\n", "a,0.25,0.2,0.3\nn,1000000.0"],
+)  # fmt: skip
+def test_a_real_change_is_no_rounding_error(changed):
+    header = "quantity,value,low,high\n"
+    assert not alike(header + changed, f"{header}a,0.25,0.2,0.3\nn,1000000.0,,\n")

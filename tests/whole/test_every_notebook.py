@@ -16,6 +16,15 @@ def test_every_figure_and_table_of_the_paper_is_made(finished):
     assert [pattern for pattern in wanted if not any(re.search(pattern, name) for name in made)] == []
 
 
+def test_what_depends_on_the_method_is_also_made_by_joint(finished):
+    made = contents(finished, "figures", "tables")
+    paired = [name for name in made if re.fullmatch(r"\w+/\w+/(fig\d|table[23])_.*", name)]
+    assert len(paired) == 2 * (9 + 3)
+    for name in paired:
+        folder, _, file = name.rpartition("/")
+        assert made[f"{folder}/joint/{file}"] != made[name]
+
+
 def test_everything_made_from_a_simulation_says_so(finished):
     made = contents(finished, "figures", "tables")
     labelled = {name for name, content in made.items() if b"simulated" in content}
@@ -23,7 +32,7 @@ def test_everything_made_from_a_simulation_says_so(finished):
 
 
 def test_every_notebook_ran_without_a_warning(finished):
-    executed = sorted(finished.glob("runs/*/*.ipynb"))
+    executed = sorted(finished.glob("runs/**/*.ipynb"))
     assert {path.stem for path in executed} == {path.stem for path in finished.glob("notebooks/*.py")}
     assert [path.name for path in executed if "Warning: " in path.read_text()] == []
 
@@ -47,13 +56,15 @@ def test_the_joint_method_redraws_the_figures(finished, tmp_path):
     finish(launch(root, "paper", "toy", "--method", "joint"))
     joint, paper = (contents(study, "figures", "tables") for study in (root, finished))
     assert joint.keys() == paper.keys()
-    assert all(joint[name] != paper[name] for name in joint if re.search(r"/(fig[1-5]|table2)_", name))
+    for name in filter(re.compile(r"\w+/\w+/(fig[1-5]_.*png|table2_.*csv)").fullmatch, joint):
+        folder, _, file = name.rpartition("/")
+        assert joint[name] == joint[f"{folder}/joint/{file}"] == paper[f"{folder}/joint/{file}"] != paper[name]
     assert joint["tables/toy/summary.csv"] == paper["tables/toy/summary.csv"]
 
 
 @pytest.mark.slow
 def test_the_latex_tables_compile(finished, tmp_path):
-    body = r"\clearpage".join(path.read_text() for path in sorted(finished.glob("tables/*/*.tex")))
+    body = r"\clearpage".join(path.read_text() for path in sorted(finished.glob("tables/**/*.tex")))
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
     (tmp_path / "all.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}")
     log = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, input=b"").stdout
@@ -76,14 +87,17 @@ def test_the_report_and_the_notebooks_read_offline_in_a_browser(finished, browse
 
     page.goto((finished / "runs/report.html").as_uri())
     check_layout()
-    assert page.locator("img").count() == len(list(finished.glob("figures/*/*.png")))
+    assert page.locator("img").count() == len(list(finished.glob("figures/**/*.png"))) + 1  # the first screen's
+    assert page.locator("#claims table").bounding_box()["y"] < 400
+    page.locator("#claims .verdict").first.click()
+    assert 0 <= page.locator("#toy-figure-fig1_kernel_norms").bounding_box()["y"] < 200
     assert "Toy & co_1 (simulated)" in page.inner_text("main")
     page.locator("nav").get_by_text("Scorecard").click()
     assert 0 < page.locator("#scorecard h2").bounding_box()["y"] < 200
     assert page.locator("#audit table").count()
 
     links, equations = page.locator("#notebooks a"), 0
-    assert links.count() == len(list(finished.glob("notebooks/*.py")))
+    assert links.count() == len(list(finished.glob("runs/**/*.ipynb")))
     for n in range(links.count()):
         links.nth(n).click()
         page.wait_for_url(re.compile(r"/\d\d_\w+\.html"))

@@ -1,11 +1,13 @@
 """The notebook runner and the report, on notebooks that do next to nothing."""
 
+import base64
 import dataclasses
 import json
 import re
 import shutil
 import sys
 
+import psutil
 import pytest
 
 from qhlib.errors import InputError
@@ -16,6 +18,7 @@ from qhlib.study.notebooks.paper import make_paper
 from qhlib.study.notebooks.scripts import find_notebooks
 
 DATED = 'start = ""\nend = ""'
+BOTH = ("parameters", "both-methods")
 EACH = """
 import matplotlib.pyplot as plt, pandas as pd, sys, types
 from qhlib.study.notebooks.outputs import Outputs
@@ -29,25 +32,25 @@ out.text(r"The radius is $\\rho = 0.75$.", "remark")
 TOY = Manifest("toy", "toy", "<i>Toy</i> (simulated)", True, "key", "now", {}, ["<b>short</b>"], versions(), {}, {})
 
 
-def write_notebook(root, name, parameters="", code="pass"):
+def write_notebook(root, name, parameters="", code="pass", tags=("parameters",)):
     (root / "notebooks").mkdir(parents=True, exist_ok=True)
-    cells = ["# %% [markdown]\n# # Title\n# $$x^2$$", f'# %% tags=["parameters"]\n{parameters}', f"# %%\n{code}"]
+    cells = ["# %% [markdown]\n# # Title\n# $$x^2$$", f"# %% tags={json.dumps(tags)}\n{parameters}", f"# %%\n{code}"]
     (root / "notebooks" / name).write_text("\n\n".join(cells))
 
 
-def write_summary(root):
-    (root / "tables" / "toy").mkdir(parents=True)
-    (root / "tables" / "toy" / "summary.csv").write_text(
+def write_summary(root, run="toy"):
+    (root / "tables" / run).mkdir(parents=True)
+    (root / "tables" / run / "summary.csv").write_text(
         "quantity,method,event,cutoff,value,low,high,unit\n"
         "spectral_radius,paper,all,10,0.5,0.4,0.6,\nspectral_radius,paper,all,100,0.75,0.7,0.8,\n"
     )
 
 
-def make(root, run=TOY, method="paper"):
+def make(root, run=TOY, method="paper", jobs=1):
     """Run the notebooks, and return the names of those that were executed."""
     times = {path: path.stat().st_mtime_ns for path in root.glob("runs/*/*.ipynb")}
     settings = {"start": "2025-03-10", "end": "", "method": method}
-    make_paper(root, find_notebooks(root), [run], settings, 1, [])
+    make_paper(root, find_notebooks(root), [run], settings, jobs, [])
     return {path.stem for path in root.glob("runs/*/*.ipynb") if times.get(path) != path.stat().st_mtime_ns}
 
 
@@ -164,3 +167,95 @@ def test_the_menu_shows_one_market_at_a_time(tmp_path, browser):
     for choice, shown in [("Real", ["second", "both"]), (TOY.label, ["first", "both"]), ("Every market", [*sources])]:
         page.get_by_label("Market shown").select_option(label=choice)
         assert re.findall(r"\[(\w+)\]", page.inner_text("#paper")) == shown
+
+
+def test_a_tagged_notebook_also_runs_by_joint_and_the_report_pairs_the_two(tmp_path):
+    write_summary(tmp_path)
+    write_notebook(tmp_path, "01_each.py", f'instrument = "x"\nmethod = "paper"\n{DATED}', EACH, BOTH)
+    make(tmp_path)
+    assert ",paper," in (tmp_path / "tables/toy/table1_given.csv").read_text()
+    assert ",joint," in (tmp_path / "tables/toy/joint/table1_given.csv").read_text()
+    assert 'href="../../report.html"' in (tmp_path / "runs/toy/joint/01_each.html").read_text()
+    report = (tmp_path / "runs/report.html").read_text()
+    assert (report.count("<img"), report.count("<mi>ρ</mi>"), report.count("Why they differ")) == (2, 1, 1)
+
+    write_notebook(tmp_path, "01_each.py", f'instrument = "x"\n{DATED}')
+    make(tmp_path)
+    assert not list(tmp_path.glob("*/toy/joint/*"))
+
+
+def test_the_tag_needs_a_method(tmp_path):
+    write_notebook(tmp_path, "01_each.py", "days = 1", tags=BOTH)
+    with pytest.raises(InputError, match="must define `method`"):
+        find_notebooks(tmp_path)
+
+
+def test_notebooks_share_nothing_and_see_their_own_folder(tmp_path):
+    write_summary(tmp_path)
+    code = """
+import matplotlib, multiprocessing, numpy as np, os, pathlib, helper
+assert not hasattr(np, "mark") and "MARK" not in os.environ and helper.calls == 0
+assert matplotlib.rcParams["lines.linewidth"] == 7
+np.mark = os.environ["MARK"] = helper.calls = "set"
+multiprocessing.set_start_method("spawn")
+pathlib.Path(f"{np.random.random()}.drawn").touch()
+"""
+    for name in ("01_a.py", "02_b.py"):
+        write_notebook(tmp_path, name, code=code)
+    (tmp_path / "notebooks/helper.py").write_text("calls = 0")
+    (tmp_path / "notebooks/matplotlibrc").write_text("lines.linewidth: 7")
+    make(tmp_path)
+    assert len(list(tmp_path.glob("notebooks/*.drawn"))) == 2
+
+
+def test_a_failure_stops_the_other_kernels_and_blames_only_itself(tmp_path):
+    write_summary(tmp_path)
+    write_notebook(
+        tmp_path, "01_a.py", code='import os, time; print(os.getpid(), file=open("pid", "w")); time.sleep(600)'
+    )
+    write_notebook(tmp_path, "02_b.py", code='import os, time\nwhile not os.path.exists("pid"): time.sleep(0.1)\n1 / 0')
+    with pytest.raises(InputError, match=r"02_b\.py failed"):
+        make(tmp_path, jobs=2)
+    assert not psutil.pid_exists(int((tmp_path / "notebooks/pid").read_text()))
+    assert [path.name for path in tmp_path.glob("runs/all/*")] == ["02_b.failed.ipynb"]
+
+
+def test_an_output_keeps_its_bytes_unless_it_has_really_changed(tmp_path):
+    code = """
+import matplotlib.pyplot as plt, pandas as pd, qhlib
+out = qhlib.Outputs.across([], simulated=True)
+out.table(pd.DataFrame({"value": [x], "low": 0.1, "high": 0.2}), "table", "")
+ax = plt.figure(figsize=(2, 1)).add_subplot(ylim=(0.123, 0.124))
+ax.plot([0, 1], [0.123, x])
+out.figure(ax.figure, "figure", "")
+"""
+    write_summary(tmp_path)
+    made = []
+    for x in (0.1234564, 0.1234566, 0.1236):
+        write_notebook(tmp_path, "01_a.py", f"x = {x}", code)
+        assert make(tmp_path) == {"01_a"}
+        made.append([(tmp_path / name).read_bytes() for name in ("tables/all/table.csv", "figures/all/figure.png")])
+    assert made[1] == made[0]
+    assert not set(made[2]) & set(made[0])
+
+
+def test_the_report_opens_on_the_claims_with_the_best_determined_market_first(tmp_path):
+    runs, executed = [], []
+    for name, verdict in (("weak", "open"), ("strong", "holds")):
+        write_summary(tmp_path, name)
+        table, figure = f"tables/{name}/claims.csv", f"tables/{name}/fig4_z.png"
+        (tmp_path / table).write_text(f"claim,verdict,evidence,planted_verdict,figure\nTrends,{verdict},<p>,,fig4\n")
+        (tmp_path / figure).write_text(name)
+        made = [
+            Artefact("figure", "fig4_z", "", name, [figure], ""),
+            Artefact("table", "claims", "", name, [table], ""),
+        ]
+        executed.append(Executed(name, "01_a", "A", made))
+        runs.append(dataclasses.replace(TOY, run=name, label=name))
+    page = report_page(tmp_path, runs, executed, "paper", [])
+    first_screen = page[: page.index('<section id="headline">')]
+    links = re.findall(r'class="verdict (\w+)" href="#([^"]+)"', first_screen)
+    assert links == [("holds", "strong-figure-fig4_z"), ("open", "weak-figure-fig4_z")]
+    assert page.index('id="strong-figure-fig4_z"') < page.index('id="weak-figure-fig4_z"')
+    assert re.findall(r'base64,([^"]+)', first_screen) == [base64.b64encode(b"strong").decode()]
+    assert "&lt;p&gt;" in first_screen

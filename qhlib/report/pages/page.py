@@ -86,7 +86,7 @@ def report_page(root: Path, runs: Sequence[Any], executed: list[Executed], metho
         telling=_telling(runs[0].run, claims.get(runs[0].run), figures),
         headlines={name: markup.table(headline(summary)) for name, summary in summaries.items()},
         titles=SECTIONS,
-        reasons={number: markup.markdown(f"**Why they differ.** {why}") for number, why in PAPER_ORDER.items()},
+        reasons={number: markup.markdown(f"**Why they differ.** {why}") for number, why in PAPER_ORDER.items() if why},
         sections=_arrange(made),
         executed=executed,
         method=method,
