@@ -8,7 +8,7 @@ from qhlib.report import prose, tables
 from qhlib.report import scorecard as scoring
 from qhlib.report.claims import judge
 from qhlib.report.estimates import Numbers
-from qhlib.report.results import Results, SpreadResults, by_market
+from qhlib.report.results import Results, SpreadResults, by_market, of_spread
 from qhlib.report.tables import Table
 
 _SCORECARD_KEY = (
@@ -46,8 +46,9 @@ def contributions(runs: Sequence[Results], method: str = "paper") -> Table:
 
 def ratios(fit: Fit, planted: Kernels | None = None) -> Table:
     """Table 3. The parts of each rate, with the kernels cut at each of 10, 100 and 1000 s that the cut-off allows."""
+    table = tables.ratios(Numbers.of(fit, planted))
     caption = f"Exogenous, quadratic and Hawkes parts of each rate, with kernels cut at lag t ({fit.method} method)."
-    return tables.ratios(Numbers.of(fit, planted)).captioned(caption)
+    return table.captioned(caption)
 
 
 def zumbach_ranks(fit: Fit, planted: Kernels | None = None) -> Table:
@@ -66,7 +67,7 @@ def spread_tail(run: SpreadResults) -> Table:
     """A power law and an exponential, fitted to the spread's tail at each reference volume."""
     caption = """Two fits to the spread's tail. The log-likelihood is per second in the tail, and positive favours the
         power law."""
-    return tables.tails(Numbers(run.summary(), "paper"), run.levels).captioned(caption)
+    return tables.tails(of_spread(run), run.levels).captioned(caption)
 
 
 def methods(fits: Sequence[Fit], planted: Kernels | None = None) -> Table:

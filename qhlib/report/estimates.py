@@ -135,6 +135,8 @@ class Numbers:
     def of(cls, fit: Fit, planted: Kernels | None = None) -> "Numbers":
         if not isinstance(fit, Fit):
             raise InputError(f"expected a Fit, from qhlib.calibrate or run.fit, and got a {type(fit).__name__}")
+        if not isinstance(planted, Kernels | None):
+            raise InputError(f"planted must be run.planted, tapes.planted(fit) or None, not a {type(planted).__name__}")
         return cls(fit.summary(), fit.method, planted)
 
     def __call__(self, quantity: str, event: str = "all", cutoff: float | None = None) -> Estimate:

@@ -5,6 +5,8 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from qhlib.errors import InputError
+from qhlib.estimation import methods
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
 from qhlib.report.estimates import Numbers
@@ -42,8 +44,30 @@ class Results(SpreadResults, Protocol):
     def quality(self) -> pd.DataFrame: ...
 
 
+def of_spread(results: SpreadResults, method: str | None = None) -> Numbers:
+    """The numbers of a spread's analysis, by default by the method whose signals it has."""
+    if not hasattr(results, "survival"):
+        raise InputError(f"expected a run, or what qhlib.analyse_spread returns, and got a {type(results).__name__}")
+    summary = results.summary()
+    measured = list(summary.method[summary.quantity == "trend_spread_asymmetry"])
+    if method is not None and method not in measured:
+        raise InputError(f"the spread was analysed by {' and '.join(measured)}, not by {method!r}")
+    return Numbers(summary, method or measured[0])
+
+
+def of_run(run: Results, method: str = "paper") -> Numbers:
+    """One method's numbers, with the planted ones if there are any."""
+    if not hasattr(run, "audit"):
+        raise InputError(f"expected a run, from qhlib.open_run, and got a {type(run).__name__}")
+    methods.check(method)
+    return Numbers(run.summary(), method, run.planted)
+
+
 def by_market(runs: Sequence[Results], method: str) -> dict[str, Numbers]:
     """Each run's numbers under its label, to which its name is added if another has the same."""
+    if not isinstance(runs, Sequence) or not runs:
+        raise InputError(f"expected a list of runs, such as [run], and got {runs!r}")
+    numbers = [of_run(run, method) for run in runs]
     labels = [run.label for run in runs]
     names = [run.label if labels.count(run.label) == 1 else f"{run.label}, {run.name}" for run in runs]
-    return {name: Numbers(run.summary(), method, run.planted) for name, run in zip(names, runs, strict=True)}
+    return dict(zip(names, numbers, strict=True))

@@ -65,6 +65,9 @@ def test_wrong_arguments_are_named(simulated):
     paper, joint = simulated.fits
     for call, words in [
         (lambda: plots.kernel_norms(simulated.summary), "expected a Fit"),
+        (lambda: plots.feedback_kernels(joint, True), "planted must be"),
+        (lambda: plots.spread(joint), "analyse_spread"),
+        (lambda: tables.volumes(joint), "list of runs"),
         (lambda: plots.held_out_gains(paper), 'method="joint"'),
         (lambda: plots.methods([paper, joint], kind="limit"), "one of C, LO, MO"),
         (lambda: plots.intensity(joint, simulated.days), "must be a Day"),

@@ -211,12 +211,12 @@ pathlib.Path(f"{np.random.random()}.drawn").touch()
 def test_a_failure_stops_the_other_kernels_and_blames_only_itself(tmp_path):
     write_summary(tmp_path)
     write_notebook(
-        tmp_path, "01_a.py", code='import os, time; print(os.getpid(), file=open("pid", "w")); time.sleep(600)'
+        tmp_path, "01_a.py", code='import os, time; os.mkdir(str(os.getpid())); os.mkdir("up"); time.sleep(600)'
     )
-    write_notebook(tmp_path, "02_b.py", code='import os, time\nwhile not os.path.exists("pid"): time.sleep(0.1)\n1 / 0')
+    write_notebook(tmp_path, "02_b.py", code='import os, time\nwhile not os.path.exists("up"): time.sleep(0.1)\n1 / 0')
     with pytest.raises(InputError, match=r"02_b\.py failed"):
         make(tmp_path, jobs=2)
-    assert not psutil.pid_exists(int((tmp_path / "notebooks/pid").read_text()))
+    assert not psutil.pid_exists(int(next(tmp_path.glob("notebooks/*[0-9]")).name))
     assert [path.name for path in tmp_path.glob("runs/all/*")] == ["02_b.failed.ipynb"]
 
 

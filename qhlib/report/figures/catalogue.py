@@ -13,7 +13,7 @@ from qhlib.market.tape import KINDS
 from qhlib.report.estimates import Numbers, figures
 from qhlib.report.figures import checks, data, feedback, hawkes, liquidity, style
 from qhlib.report.figures.intensity import STEPS, eventful_window, window
-from qhlib.report.results import Results, SpreadResults, by_market
+from qhlib.report.results import Results, SpreadResults, by_market, of_run, of_spread
 from qhlib.report.tables import TITLES
 
 
@@ -25,7 +25,7 @@ def intraday_pattern(run: Results) -> Figure:
 
 def surprise_price(run: Results) -> Figure:
     """`run.autocorrelation()`: of the micro-price's changes (Eq. 5), and of the surprise price's (Eq. 6)."""
-    changes = Numbers(run.summary(), method="")("price_changes").value
+    changes = of_run(run)("price_changes").value
     caption = "Autocorrelation of the changes of the micro-price, and of the surprise price that the kernels act on."
     return style.captioned(data.surprise(run.autocorrelation(), changes), caption)
 
@@ -39,14 +39,16 @@ def covariances(fit: Fit) -> Figure:
 
 def kernel_norms(fit: Fit, planted: Kernels | None = None) -> Figure:
     """Figure 1. ||phi_ij||: how many events of type i one of type j brings about directly."""
+    figure = hawkes.norms(fit, planted)
     caption = f"Norms of the Hawkes kernels up to {fit.cutoff:g} s, with 95% intervals ({fit.method} method)."
-    return style.captioned(hawkes.norms(fit, planted), caption)
+    return style.captioned(figure, caption)
 
 
 def hawkes_kernels(fit: Fit, planted: Kernels | None = None) -> Figure:
     """Figure 7. The 36 kernels phi_ij(t), in events a second."""
+    figure = hawkes.kernels(fit, planted)
     caption = f"The 36 Hawkes kernels ({fit.method} method): the rate of the row's event at a lag t after the column's."
-    return style.captioned(hawkes.kernels(fit, planted), caption)
+    return style.captioned(figure, caption)
 
 
 def feedback_kernels(fit: Fit, planted: Kernels | None = None, *, smooth: bool = False) -> Figure:
@@ -63,10 +65,11 @@ def effective_kernels(fit: Fit, planted: Kernels | None = None, *, smooth: bool 
 
 def zumbach_kernels(fit: Fit, planted: Kernels | None = None, *, smooth: bool = False) -> Figure:
     """Figure 9, or Figure 4 if `smooth`. Z and psi of the effective K(t, x) = K_d psi(t) 1_{t=x} + K_1 Z(t) Z(x)."""
+    figure = feedback.zumbach(fit, Numbers.of(fit, planted), planted, smooth=smooth)
     caption = f"""The Zumbach form, {_how(fit, smooth)}. (a) The trend kernel Z and (b) the volatility kernel ψ,
         normalised up to {fit.cutoff:g} s. A dotted line is the decay fitted to the unsmoothed kernels, over the lags
         that it spans."""
-    return style.captioned(feedback.zumbach(fit, Numbers.of(fit, planted), planted, smooth=smooth), caption)
+    return style.captioned(figure, caption)
 
 
 def contributions(markets: Fit | Sequence[Results], planted: Kernels | None = None, *, method: str = "paper") -> Figure:
@@ -76,6 +79,8 @@ def contributions(markets: Fit | Sequence[Results], planted: Kernels | None = No
     """
     if isinstance(markets, Fit):
         method, rows = markets.method, {markets.label or "This market": Numbers.of(markets, planted)}
+    elif planted is not None:
+        raise InputError('runs bring their own planted truth; to choose their method, write method="joint"')
     else:
         rows = by_market(markets, method)
     caption = f"""Quadratic feedback on one side of the book ({method} method). (a) The volume that it brings about, in
@@ -84,12 +89,16 @@ def contributions(markets: Fit | Sequence[Results], planted: Kernels | None = No
     return style.captioned(liquidity.contributions(rows), caption)
 
 
-def spread(run: SpreadResults, method: str = "paper") -> Figure:
-    """Figure 6. The tail of the effective spread (Eq. 14), and its correlation with trends and volatility."""
-    figure = liquidity.spread(run.survival(), run.correlations(method), Numbers(run.summary(), method), run.levels)
+def spread(run: SpreadResults, method: str | None = None) -> Figure:
+    """Figure 6. The tail of the effective spread (Eq. 14), and its correlation with trends and volatility.
+
+    `run` may also be what `qhlib.analyse_spread` returns. The default `method` is its Fit's, or `paper` for a run.
+    """
+    numbers = of_spread(run, method)
+    figure = liquidity.spread(run.survival(), run.correlations(numbers.method), numbers, run.levels)
     caption = f"""(a) Survival function of the spread, weighted by time, with a power law and an exponential fitted over
         the shaded range. (b) to (d) Correlation of the spread with past (τ < 0) and future (τ > 0) signals, built from
-        the {method} method's kernels. Bands are 95% intervals."""
+        the {numbers.method} method's kernels. Bands are 95% intervals."""
     return style.captioned(figure, caption)
 
 
@@ -116,13 +125,14 @@ def intensity(fit: Fit, day: Day, start: float | None = None, end: float | None 
 
     Without those two it takes a few minutes around the day's sharpest move. `fit.prepare(tape)` makes a Day.
     """
+    share = Numbers.of(fit)("trace_ratio")
     if not isinstance(day, Day):
         raise InputError(f"day must be a Day, as from run.day() or fit.prepare(tape), not a {type(day).__name__}")
     if start is None and end is None:
         (start, end), chosen = eventful_window(day, fit.cutoff), " around the day's sharpest move"
     else:
         start, end, chosen = start or 0.0, day.duration if end is None else end, ""
-    parts, share = fit.intensity(day, start, end, (end - start) / STEPS), Numbers.of(fit)("trace_ratio")
+    parts = fit.intensity(day, start, end, (end - start) / STEPS)
     doubt = share.doubt or ("" if share.sign else "over the whole sample, price feedback cannot be told from zero")
     caption = f"""The events of {end - start:,.0f} s{chosen}, and what drove them ({fit.method} method). Rates are means
         over steps of {figures((end - start) / STEPS)} s. Events within a step excite each other, so the model follows
@@ -132,10 +142,11 @@ def intensity(fit: Fit, day: Day, start: float | None = None, end: float | None 
 
 def held_out_gains(fit: Fit) -> Figure:
     """What the Hawkes kernel, volatility and trends each add to the score of data left out of a `joint` Fit."""
+    numbers = Numbers.of(fit)
     if fit.method != "joint":
         raise InputError(f'held-out gains need a Fit with method="joint", and this one has "{fit.method}"')
     caption = "Gain on held-out data from adding each term in turn, with 95% intervals. Each panel has its own scale."
-    return style.captioned(checks.gains(Numbers.of(fit)), caption)
+    return style.captioned(checks.gains(numbers), caption)
 
 
 def recovery(fits: Sequence[Fit], planted: Kernels, quantities: Sequence[str | tuple[str, str]]) -> Figure:

@@ -16,11 +16,11 @@ from qhlib.report.figures import curves, style
 
 def norms(fit: Fit, planted: Kernels | None = None) -> Figure:
     """The matrix ||phi||, and the planted one beside it."""
+    counts = Numbers.of(fit, planted)
     frames = {f"Estimated ({fit.method})": fit.norms()} | ({} if planted is None else {"Planted": planted.norms()})
     figure = style.new_figure(3.35 if planted else 3.7, style.WIDTH if planted else 4.7)
     axes = figure.subplots(1, len(frames), squeeze=False)[0]
     reach = max(frame.value.abs().max() for frame in frames.values()) or 1.0
-    counts = Numbers(fit.summary(), fit.method)
     missing = np.array([counts("count", event).value == 0 for event in EVENTS])
     for ax, (title, frame) in zip(axes, frames.items(), strict=True):
         values, high = (frame[column].to_numpy().reshape(6, 6) for column in ("value", "high"))
@@ -33,6 +33,7 @@ def norms(fit: Fit, planted: Kernels | None = None) -> Figure:
 
 def kernels(fit: Fit, planted: Kernels | None = None) -> Figure:
     """The 36 kernels phi_ij(t), on common axes."""
+    counts = Numbers.of(fit, planted)
     phi, truth = fit.kernel("phi"), None if planted is None else planted.kernel("phi")
     limits = curves.magnitude_range([phi]) or (0.1, 10.0)
     figure = style.new_figure(7.2, layout=None)
@@ -44,7 +45,9 @@ def kernels(fit: Fit, planted: Kernels | None = None) -> Figure:
         if curves.stands_out(curve):
             curves.signed_curve(ax, curve, style.colour(event), limits[0], size=1.9)
         else:
-            why = "within\nnoise" if curve.value.any() else "no such\nevents"
+            why = (
+                "within\nnoise" if counts("count", event).value and counts("count", source).value else "no such\nevents"
+            )
             ax.text(0.95, 0.95, why, transform=ax.transAxes, ha="right", va="top", fontsize=8, color="0.3")
         if truth is not None:
             curves.planted_curve(ax, curves.rows(truth, event, source))

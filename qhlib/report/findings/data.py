@@ -1,15 +1,14 @@
 """Section 2.2.2: what the data are like, and how well the clock and the price were repaired."""
 
 from qhlib.report import prose
-from qhlib.report.estimates import Numbers
 from qhlib.report.prose import Finding
 from qhlib.report.published import quote
-from qhlib.report.results import Results
+from qhlib.report.results import Results, of_run
 
 
 def time_scales(run: Results) -> Finding:
     """The time between events and between price changes, beside the paper's, and the run's notes."""
-    numbers = Numbers(run.summary(), method="")
+    numbers = of_run(run)
     scales = f"""The time between events is {numbers("event_gap"):s}, and between price changes it is
         {numbers("price_gap"):s}. The paper has {quote("event_gap", named=False)} and {quote("price_gap")}. Kernels are
         followed to {numbers.cutoff:g} s. Here and in every notebook, ± gives the 95% interval."""
@@ -28,7 +27,7 @@ def intraday_pattern(run: Results) -> Finding:
 
 def surprise_price(run: Results) -> Finding:
     """The autocorrelation of price changes, before and after their predictable part is taken out."""
-    autocorrelation, changes = run.autocorrelation(), Numbers(run.summary(), method="")("price_changes").value
+    changes, autocorrelation = of_run(run)("price_changes").value, run.autocorrelation()
     if changes < 2:
         return Finding("surprise_left", "There are too few price changes to correlate.")
     first, left = autocorrelation.iloc[0], autocorrelation.surprise.abs().max()

@@ -8,7 +8,7 @@ from qhlib.report import prose
 from qhlib.report.estimates import Numbers
 from qhlib.report.prose import Finding
 from qhlib.report.published import quote
-from qhlib.report.results import Results, SpreadResults, by_market
+from qhlib.report.results import Results, SpreadResults, by_market, of_spread
 
 _SIGNS = ("positive", "negative", "of no clear sign")
 
@@ -42,9 +42,9 @@ def flux_signs(runs: Sequence[Results], method: str = "paper") -> Finding:
     return Finding("flux_signs", f"By `{method}`:\n\n{prose.bullets(lines)}")
 
 
-def spread_lead(run: SpreadResults, method: str = "paper") -> Finding:
+def spread_lead(run: SpreadResults, method: str | None = None) -> Finding:
     """Whether past trends and volatility announce a wide spread."""
-    numbers = Numbers(run.summary(), method)
+    numbers = of_spread(run, method)
     names = {"trend": "the square trend", "volatility": "the square volatility", "relative_trend": "their ratio"}
     leads = {name: numbers(f"{signal}_spread_asymmetry") for signal, name in names.items()}
     text = f"""The mean correlation with the past less that with the future is {prose.by_sign(leads, *_SIGNS)}. For the
@@ -56,7 +56,7 @@ def spread_lead(run: SpreadResults, method: str = "paper") -> Finding:
 
 def spread_tail(run: SpreadResults) -> Finding:
     """The exponent of the spread's tail, and whether a power law fits better than an exponential."""
-    numbers = Numbers(run.summary(), method="")
+    numbers = of_spread(run)
     exponent, advantage = numbers("spread_tail_exponent"), numbers("spread_power_law_advantage")
     text = f"The exponent of the survival function is {exponent}; the paper finds {quote('spread_tail_exponent')}."
     if advantage.bounded:

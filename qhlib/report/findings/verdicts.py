@@ -1,16 +1,15 @@
 """A run in a few sentences, and how to read its scorecard."""
 
 from qhlib.report import prose, scorecard
-from qhlib.report.estimates import Numbers
 from qhlib.report.prose import Finding
 from qhlib.report.published import CONTRACTS
-from qhlib.report.results import Results
+from qhlib.report.results import Results, of_run
 from qhlib.report.tables import Table
 
 
 def overview(run: Results, card: Table) -> Finding:
     """The main numbers of a run, and how much of its `tables.scorecard` each method agrees with."""
-    paper, joint = (Numbers(run.summary(), method, run.planted) for method in ("paper", "joint"))
+    paper, joint = (of_run(run, method) for method in ("paper", "joint"))
     text = f"""Up to {joint.cutoff:g} s, the `joint` method's spectral radius is {joint("spectral_radius")}, and the
         `paper` method's is {paper("spectral_radius").cell()}. By `joint`, the exogenous share of events is
         {joint("base_ratio")}, and the share that quadratic feedback brings about in all is
