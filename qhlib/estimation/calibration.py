@@ -1,5 +1,6 @@
 """From Tapes or Days to a Fit, in memory."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -27,7 +28,6 @@ from qhlib.resampling import blocks_per_day, grouped
 T = TypeVar("T")
 
 OF_TAPES = ("price_sampling", "predictor_order", "rescale_time", "equalise_days")  # settings that make Days
-MOST_NOTES = 8  # of the Tapes', in a Fit's
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -140,10 +140,14 @@ def _shared_plan(days: Sequence[Day], cutoff: float | None) -> Plan | None:
 
 
 def _notes(days: Sequence[Day]) -> list[str]:
-    notes = list(dict.fromkeys(note for day in days if isinstance(day, PreparedDay) for note in day.notes))
-    if len(notes) > MOST_NOTES:
-        return [*notes[:MOST_NOTES], f"The Tapes have {len(notes) - MOST_NOTES:,} more notes: see each one's `notes`."]
-    return notes
+    """Those of the Tapes. Of notes that differ only in their numbers, the first stands for the rest."""
+    alike: dict[str, list[str]] = {}
+    for note in (note for day in days if isinstance(day, PreparedDay) for note in day.notes):
+        alike.setdefault(re.sub(r"\d[\d,.]*", "", note), []).append(note)
+    return [
+        first if set(rest) <= {first} else f"{first} Likewise {len(rest):,} more time(s): see each Tape's `notes`."
+        for first, *rest in alike.values()
+    ]
 
 
 def _measured(

@@ -5,6 +5,7 @@ and, once the kernels are fitted, correlate their signals with the spread.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -24,11 +25,14 @@ from qhlib.liquidity.signals import LaggedSums
 from qhlib.liquidity.spread import SpreadTimes
 from qhlib.market.analysis import Analysis
 from qhlib.market.preparation import Preparation
+from qhlib.market.tape import Tape
 from qhlib.resampling import Additive, grouped
 from qhlib.study.checking import Inspection, inspect
 from qhlib.study.sources import SimulatedDay, Source
 from qhlib.study.workers.cache import Cache, code_digest, digest
 from qhlib.study.workers.executors import Executor, one_thread
+
+SMALL_BOOK = 30_000  # rows times levels: about a megabyte
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,12 @@ class _Job(NamedTuple):
 class _Block(Additive):
     moments: Moments
     spread: SpreadTimes
+
+
+@dataclass(frozen=True, eq=False)
+class _BothMethods(Additive):
+    paper: LaggedSums
+    joint: LaggedSums
 
 
 def numerical_code() -> str:
@@ -98,15 +108,19 @@ def analyse(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache
     return Outcome(inspections, np.sum([day.price_products for day in surveys], axis=0), plan, fits, spread, summary)
 
 
-@dataclass(frozen=True, eq=False)
-class _BothMethods(Additive):
-    paper: LaggedSums
-    joint: LaggedSums
+def _tape(cache: Cache, source: Source) -> Tape:
+    """A small day is far quicker to load than to make again. A large one is not, and would fill the disk."""
+    with suppress(KeyError):
+        return cache.get("tapes", source.key)
+    tape = source.tape()
+    if len(tape.book_times) * tape.levels <= SMALL_BOOK:
+        cache.put("tapes", source.key, tape)
+    return tape
 
 
 def _surveyed(cache: Cache, analysis: Analysis, source: Source) -> tuple[Survey, Inspection]:
     def compute() -> tuple[Survey, Inspection]:
-        tape = source.tape()
+        tape = _tape(cache, source)
         return survey(tape, analysis), inspect(tape)
 
     key = digest(source.key, analysis.price_sampling, analysis.predictor_order, numerical_code())
@@ -115,7 +129,7 @@ def _surveyed(cache: Cache, analysis: Analysis, source: Source) -> tuple[Survey,
 
 def _measured(cache: Cache, job: _Job) -> tuple[list[Moments], liquidity.SpreadDay]:
     def compute() -> tuple[list[Moments], liquidity.SpreadDay]:
-        tape = job.source.tape()
+        tape = _tape(cache, job.source)
         day = job.prepare(tape)
         spread = liquidity.spread_day(tape, day, job.prepare.clock(tape), job.sampling, job.blocks)
         del tape  # its book is most of the memory

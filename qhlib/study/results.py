@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from qhlib.atomic import write_text
 from qhlib.errors import InputError
 from qhlib.estimation.methods import METHODS
-from qhlib.report.pages.spreadsheet import to_csv
+from qhlib.report.pages.spreadsheet import write_csv
 from qhlib.study.instruments import instrument_names, load_instrument
 from qhlib.study.manifest import Manifest, versions
 from qhlib.study.notebooks.stamps import SUFFIX, Stamp, intact
@@ -75,7 +74,7 @@ def _write(run: Run) -> Manifest:
     run.compute()
     computed = time.perf_counter()
     summary = summary_path(run.root, run.name)
-    write_text(summary, to_csv(run.summary()))
+    write_csv(summary, run.summary())
     fits = {method: run.root / "runs" / run.name / f"{method}.fit.npz" for method in METHODS}
     for method, path in fits.items():
         run.fit(method).save(path)

@@ -71,6 +71,14 @@ def test_a_simulated_market_is_labelled_and_has_a_truth(tapes, fit):
         tapes.planted(qhlib.calibrate(tapes[0], predictor_order=2))
 
 
+def test_the_tapes_notes_reach_the_fit_each_kind_once(tapes):
+    noted = [replace(tape, notes=("Inferred.", f"Repair: {k + 1} rows.")) for k, tape in enumerate(tapes[:3])]
+    assert qhlib.calibrate(noted, cutoff=1).notes[:2] == [
+        "Inferred.",
+        "Repair: 1 rows. Likewise 2 more time(s): see each Tape's `notes`.",
+    ]
+
+
 def test_unseen_tapes_take_the_clock_and_predictor_of_the_fit(tapes):
     fit = qhlib.calibrate(tapes[:6], cutoff=10)
     prepare = pickle.loads(pickle.dumps(fit.prepare))
