@@ -19,6 +19,7 @@ from qhlib.report.findings.feedback import (
     zumbach_effect,
 )
 from qhlib.report.findings.liquidity import flux_signs, liquidity_flux, spread_lead, spread_tail
+from qhlib.report.findings.robustness import placebos, survivors
 from qhlib.report.findings.verdicts import overview, scorecard_reading
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "liquidity_flux",
     "method_gap",
     "overview",
+    "placebos",
     "recovery",
     "residuals",
     "scorecard_reading",
@@ -40,6 +42,7 @@ __all__ = [
     "spread_lead",
     "spread_tail",
     "surprise_price",
+    "survivors",
     "symmetry",
     "time_scales",
     "volatility_covariance",

@@ -21,6 +21,7 @@ from qhlib.report.figures.catalogue import (
     surprise_price,
     zumbach_kernels,
 )
+from qhlib.report.figures.robustness import robustness
 
 __all__ = [
     "contributions",
@@ -35,6 +36,7 @@ __all__ = [
     "methods",
     "recovery",
     "residuals",
+    "robustness",
     "spread",
     "surprise_price",
     "zumbach_kernels",

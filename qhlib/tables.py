@@ -18,14 +18,18 @@ from qhlib.report.captioned import (
     volumes,
     zumbach_ranks,
 )
+from qhlib.report.findings.robustness import placebo_table as placebos
+from qhlib.report.findings.robustness import robustness_table as robustness
 
 __all__ = [
     "audit",
     "claims",
     "contributions",
     "methods",
+    "placebos",
     "quality",
     "ratios",
+    "robustness",
     "scorecard",
     "scored_tables",
     "spread_tail",
