@@ -110,11 +110,12 @@ def analyse(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache
 
 def _tape(cache: Cache, source: Source) -> Tape:
     """A small day is far quicker to load than to make again. A large one is not, and would fill the disk."""
+    key = digest(source.key, numerical_code())
     with suppress(KeyError):
-        return cache.get("tapes", source.key)
+        return cache.get("tapes", key)
     tape = source.tape()
     if len(tape.book_times) * tape.levels <= SMALL_BOOK:
-        cache.put("tapes", source.key, tape)
+        cache.put("tapes", key, tape)
     return tape
 
 

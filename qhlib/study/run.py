@@ -29,7 +29,7 @@ from qhlib.study.passes import Outcome, analyse, numerical_code
 from qhlib.study.recorded import files_of, unassigned_rows
 from qhlib.study.sources import SimulatedDay, Source, days_of
 from qhlib.study.template import find_root
-from qhlib.study.workers.cache import Cache, digest
+from qhlib.study.workers.cache import Cache, code_digest, digest
 from qhlib.study.workers.executors import Executor, one_thread
 
 When = dt.date | str | None
@@ -166,7 +166,7 @@ class Run:
                 truth.summary()  # so that it is stored too
             return truth
 
-        return self._cache.remember("planted", self.key, compute)
+        return self._cache.remember("planted", digest(self.key, code_digest("study/run.py")), compute)
 
     @property
     def notes(self) -> list[str]:

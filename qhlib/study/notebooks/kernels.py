@@ -22,7 +22,7 @@ from typing import Any, Self
 from jupyter_client.manager import KernelManager
 from jupyter_client.provisioning import LocalProvisioner
 
-from qhlib.study.workers.pools import _main_hidden
+from qhlib.study.workers.pools import main_hidden
 
 FORKS = sys.platform == "linux"
 SETTINGS = {
@@ -78,7 +78,7 @@ class Kernels:
                 manager.disconnect()
 
     def _start(self, *arguments: Any) -> BaseProcess:
-        with self._lock, _main_hidden(), _environment(SETTINGS):
+        with self._lock, main_hidden(), _environment(SETTINGS):
             if self.closed:
                 raise CancelledError
             process = self._context.Process(target=_serve, args=arguments)

@@ -52,7 +52,7 @@ class LocalPool:
         return self._jobs
 
     def submit(self, call: Callable[[], R]) -> futures.Future[R]:
-        with _main_hidden():
+        with main_hidden():
             future = self._pool.submit(_call_in_worker, call)
         self._futures.add(future)
         future.add_done_callback(self._futures.discard)
@@ -77,7 +77,7 @@ def _start_worker(lifeline: Connection) -> None:
 
 
 @contextmanager
-def _main_hidden() -> Iterator[None]:
+def main_hidden() -> Iterator[None]:
     """Keep a spawned worker from running the user's script again, so that the script needs no `__main__` guard."""
     main = sys.modules["__main__"]
     sys.modules["__main__"] = types.ModuleType("__main__")
@@ -112,7 +112,7 @@ class ClusterPool:
 
     def submit(self, call: Callable[[], R]) -> Any:
         with self._connected():
-            return self._client.submit(_call_on_cluster, call, _numerical_code(), pure=False)
+            return self._client.submit(_call_on_cluster, call, _worker_code(), pure=False)
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
@@ -124,12 +124,12 @@ class ClusterPool:
             raise
 
 
-def _numerical_code() -> str:
+def _worker_code() -> str:
     return code_digest("market", "feeds", "simulation", "estimation", "liquidity", "study")
 
 
 def _call_on_cluster(call: Callable[[], R], code: str) -> R:
-    if code != _numerical_code():
+    if code != _worker_code():
         raise InputError(
             "a cluster worker has another version of qhlib or of a numerical library; "
             "install the same environment everywhere and restart the workers"
