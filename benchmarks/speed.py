@@ -29,7 +29,7 @@ def tick_counts(days: list[list[np.ndarray]], duration: float, grid: Grid) -> Ha
         max_lag=grid.bounds[-1],
         n_threads=THREADS,
     )
-    learner._lags = grid.edges
+    learner._lags = np.array(grid.bounds)  # tick refuses a read-only array
     for day in days:
         learner.incremental_fit(day, T=duration, compute=False)
     return learner
