@@ -12,7 +12,6 @@ import pyarrow.parquet
 
 from qhlib.atomic import replacing
 from qhlib.errors import InputError
-from qhlib.feeds.reading import from_frame as from_frame
 from qhlib.feeds.settings import level_columns
 from qhlib.feeds.tables.timestamps import SECOND
 from qhlib.feeds.vendors import events

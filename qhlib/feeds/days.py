@@ -148,16 +148,17 @@ def carry(pieces: Sequence[Piece], load: Load, carried: pa.Table | None) -> pa.T
     return resting(*_tables(pieces, load, carried))
 
 
-def build(plan: Assembly, feed: Feed, load: Load, carried: pa.Table | None) -> RecordedTape:
-    rows, *trades = _tables(plan.pieces, load, carried)
-    flow = FORMATS[plan.pieces[0].source.format].flow(rows, feed, *trades)
+def build(plan: Assembly, feed: Feed, load: Load, carried: pa.Table | None, *, lean: bool = False) -> RecordedTape:
+    """The day's Tape. See `to_tape` for `lean`."""
+    flow = FORMATS[plan.pieces[0].source.format].flow(feed, *_tables(plan.pieces, load, carried))
+    pa.default_memory_pool().release_unused()
     if carried is not None:  # these rows were counted on their own day
         left = len(carried)
         for fates in (flow.set_aside, flow.fates):
             if fates is not None:
                 again = np.flatnonzero(fates == Fate.SNAPSHOT)[:left]
                 fates[again], left = Fate.NOT_A_ROW, left - len(again)
-    return to_tape(replace(flow, notes=flow.notes + plan.notes), plan.date, feed)
+    return to_tape(replace(flow, notes=flow.notes + plan.notes), plan.date, feed, lean=lean)
 
 
 def idle_settings(feed: Feed, tally: Tally) -> list[str]:

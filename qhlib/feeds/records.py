@@ -12,6 +12,7 @@ from qhlib.feeds.tables.columns import Log
 
 BID, ASK, NO_SIDE = 0, 1, 2
 C_B, LO_B, MO_B = 0, 1, 2  # on the ask, type i becomes 5 - i
+VALID = 0  # as a state of the book; the others are Fates
 
 Depth = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """Bid prices, bid sizes, ask prices and ask sizes, each (rows, levels)."""
@@ -111,17 +112,15 @@ class Flow:
     """One contract's day as n steps, before hours, gaps and the state of the book are taken into account."""
 
     times: np.ndarray  # (n,) int64 epoch nanoseconds, never decreasing
-    bids: np.ndarray  # (n,) best prices after each step; NaN for an empty side
-    asks: np.ndarray
+    states: np.ndarray  # (n,) int8: VALID, or the Fate that makes the book invalid after each step
     settled: np.ndarray  # (n,) bool: the last step of an exchange event
     fates: np.ndarray  # (n,) int8
-    event_steps: np.ndarray  # (k,) int64, never decreasing
+    event_steps: np.ndarray  # (k,) integers, never decreasing
     event_types: np.ndarray  # (k,) int8
     event_sizes: np.ndarray  # (k,) float64
-    depth: Callable[[np.ndarray], Depth]  # the book after the given steps
+    depth: Callable[..., Depth]  # the book after the given steps; a second argument limits the levels
     executions: Executions | None = None
     stamps: np.ndarray | None = None  # (n,) executions of one time and side are one order only if these agree too
-    suspended: np.ndarray | None = None  # (n,) int8: the Fate that makes the book invalid after a step, or 0
     visible: np.ndarray | None = None  # (n,) bool: the step changes a level that is kept
     given: bool = False  # events need no earlier book to be classified
     set_aside: np.ndarray | None = None  # the fates of rows that are not among the steps
@@ -141,6 +140,22 @@ def steady(times: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
         f"Repair: {np.count_nonzero(late):,} rows are stamped up to {late.max() / 1e9:.3g} s before an earlier row, "
         "and take its time.",
     )
+
+
+def states_of(bids: np.ndarray, asks: np.ndarray, suspended: np.ndarray | None = None) -> np.ndarray:
+    """VALID, or why the book is not, from its best prices (NaN for an empty side) and any Fate that suspends it."""
+    states = np.zeros(len(bids), np.int8) if suspended is None else suspended.copy()
+    invalid = np.flatnonzero(~(bids < asks) & (states == VALID))
+    empty = np.isnan(bids[invalid]), np.isnan(asks[invalid])
+    states[invalid] = np.select([empty[0] & empty[1], empty[0] | empty[1]], [Fate.WIPE, Fate.NO_BOOK], Fate.CROSSED)
+    return states
+
+
+def read_only(values: np.ndarray) -> np.ndarray:
+    """A view that numba takes for the same type as Arrow's arrays, so that it compiles a loop once for both."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
 
 
 def last_of_timestamp(times: np.ndarray) -> np.ndarray:

@@ -27,6 +27,8 @@ from qhlib.study.sample import wheel_files
 from qhlib.study.workers.cache import Cache, code_digest, digest
 from qhlib.study.workers.executors import Executor
 
+_PIECE_ROWS = 1 << 20
+
 
 @dataclass(frozen=True)
 class RecordedDay:
@@ -50,7 +52,7 @@ class RecordedDay:
         return digest([[piece.key for piece in day] for day in days], self.feed.max_gap)
 
     def tape(self) -> RecordedTape:
-        return build(self.plan, self.feed, self._rows, self._carried())
+        return build(self.plan, self.feed, self._rows, self._carried(), lean=True)
 
     def _rows(self, piece: Piece) -> pa.Table:
         try:
@@ -60,7 +62,7 @@ class RecordedDay:
             if not self.cache.has("rows", piece.key):
                 raise InputError(f"{piece.source} changed while it was being used. Run the command again.") from None
             packed = self.cache.get("rows", piece.key)
-        return pa.ipc.open_stream(packed).read_all()
+        return pa.concat_tables([pa.ipc.open_stream(packed.pop(0)).read_all() for _ in range(len(packed))])
 
     def _carried(self) -> pa.Table | None:
         """The orders resting at the day's start, rolled forward from the latest day for which they are known."""
@@ -191,12 +193,24 @@ def _contents(keyed: tuple[FileSet, str], feed: Feed, cache: Cache) -> tuple[lis
 def _read(source: FileSet, feed: Feed, cache: Cache, key: str) -> tuple[list[Part], Tally]:
     parts, tally = [], Tally()
     for part, rows in split(str(source), source.read(feed), feed, tally):
-        packed = pa.BufferOutputStream()  # unlike a pickle, this leaves out what a slice does not cover
-        with pa.ipc.new_stream(packed, rows.schema) as writer:
-            writer.write_table(rows)
-        cache.put("rows", _part_key(key, part), packed.getvalue())
+        cache.put("rows", _part_key(key, part), _packed(rows))
         parts.append(part)
+        del rows  # before the next day is read
+    pa.default_memory_pool().release_unused()
     return parts, tally
+
+
+def _packed(rows: pa.Table) -> list[pa.Buffer]:
+    """In pieces, so that a busy day is never held twice, and without what a slice does not cover."""
+    pieces, codec = [], "zstd" if len(rows) > _PIECE_ROWS else None
+    for start in range(0, len(rows), _PIECE_ROWS):
+        packed = pa.BufferOutputStream()
+        with pa.ipc.new_stream(
+            packed, rows.schema, options=pa.ipc.IpcWriteOptions(compression=codec, use_threads=False)
+        ) as writer:
+            writer.write_table(rows[start : start + _PIECE_ROWS])
+        pieces.append(packed.getvalue())
+    return pieces
 
 
 def _outline(day: RecordedDay) -> Outline:

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pytest
 
 from qhlib.feeds.book import orders, queues
+from qhlib.feeds.book.actions import ADD, CANCEL, CLEAR, FILL, MODIFY, TRADE
 from qhlib.feeds.book.flow import tick_of, to_tape
-from qhlib.feeds.book.orders import ADD, CANCEL, CLEAR, FILL, MODIFY, TRADE
-from qhlib.feeds.records import Fate, Flow, last_of_timestamp
+from qhlib.feeds.records import Fate, Flow, last_of_timestamp, states_of
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.vendors import bitstamp, updates
 from tests.feeds.market import assert_sound
@@ -81,13 +81,15 @@ def slow_replay(records, levels):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_replay(seed):
+def test_replay(seed, monkeypatch):
+    monkeypatch.setattr(orders, "_STRETCH", [600, 1, 7, 50, 50][seed])
+    monkeypatch.setattr(orders, "_KEPT_UNPACKED", 600 if seed == 3 else 0)
     records = random_records(seed)
     events, books = slow_replay(records, 4)
     flow = orders.replay(records, 4)
     assert list(zip(flow.event_steps, flow.event_types, flow.event_sizes, strict=True)) == events
     np.testing.assert_array_equal(np.stack(flow.depth(np.arange(len(records))), axis=1), books)
-    np.testing.assert_array_equal([flow.bids, flow.asks], books[:, [0, 2], 0].T)
+    np.testing.assert_array_equal(flow.states, states_of(*books[:, [0, 2], 0].T))
     unchanged = np.flatnonzero(~flow.visible[1:]) + 1
     np.testing.assert_array_equal(books[unchanged], books[unchanged - 1])
 
@@ -109,10 +111,9 @@ def test_observed_time(seed, given):
     asks, halted = np.full(n, 3.0), (rng.random(n) < 0.03) * np.int8(Fate.HALT)
     types, ones = rng.integers(0, 6, n).astype(np.int8), np.ones((n, 1))
     flow = Flow(
-        *(seconds * 10**9, bids, asks, last_of_timestamp(seconds), np.zeros(n, np.int8)),
+        *(seconds * 10**9, states_of(bids, asks, halted), last_of_timestamp(seconds), np.zeros(n, np.int8)),
         *(np.arange(n), types, np.ones(n)),
         depth=lambda steps: (bids[steps, None], ones[steps], asks[steps, None], ones[steps]),
-        suspended=halted,
         given=given,
     )
     tape = to_tape(flow, dt.date(1970, 1, 1), Feed(open="00:01", close="00:02", max_gap=max_gap))
@@ -178,7 +179,7 @@ def test_level_updates():
     rng, n = np.random.default_rng(0), 400
     side, price, size = rng.integers(0, 2, n).astype(np.int8), rng.integers(0, 9, n) * 1.0, rng.integers(0, 3, n) * 1.0
     price, clears, out = price + 6 * side, rng.random(n) < 0.01, np.empty((4, 3, n))
-    updates._replay(side, np.where(side, -price, price), size, clears, np.ones(n, bool), np.arange(n), out)
+    updates.replay(side, np.where(side, -price, price), size, clears, np.ones(n, bool), np.arange(n), out)
     book = {}
     for k in range(n):
         book = {} if clears[k] else book

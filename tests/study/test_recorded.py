@@ -6,18 +6,22 @@ import pickle
 import shutil
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from qhlib.errors import InputError
 from qhlib.feeds.settings import Feed, Wheel
 from qhlib.feeds.vendors.formats import FileSet
+from qhlib.market.levels import expanded
+from qhlib.study.checking import inspect
 from qhlib.study.instruments import Instrument
 from qhlib.study.recorded import files_of, recorded_days, unassigned_rows
 from qhlib.study.sample import Unavailable
 from qhlib.study.workers.cache import Cache
 from qhlib.study.workers.executors import Executor
 from tests.feeds import market as m
+from tests.feeds.test_formats import WRITERS
 
 
 def days(root, start=None, end=None, **settings):
@@ -84,6 +88,21 @@ def test_a_day_depends_on_the_files_back_to_its_snapshot(tmp_path):
     assert [len(day.plan.earlier) for day in found] == list(range(len(found))) and len(found) >= 4
     for order in (found[::-1], found):
         assert sorted(m.events_of(*(day.tape() for day in order))) == market.events
+
+
+@pytest.mark.parametrize("layout", ["mbo-dbn-v3", "lobster-10", "tardis snapshots", "tardis updates"])
+def test_a_busy_day_rebuilds_its_depth_when_asked(layout, tmp_path, monkeypatch):
+    (tmp_path / "raw").mkdir()
+    (whole,) = m.read(*WRITERS[layout](m.simulate(100), tmp_path / "raw"))
+    monkeypatch.setattr("qhlib.feeds.book.flow._MOST_HELD", 0)
+    monkeypatch.setattr("qhlib.feeds.book.deferred._ROWS", 30)
+    monkeypatch.setattr("qhlib.study.recorded._PIECE_ROWS", 40)
+    tape = days(tmp_path)[0].tape()
+    assert not isinstance(tape.ask_sizes, np.ndarray)
+    np.testing.assert_array_equal(m.books_of(expanded(tape)), m.books_of(whole))
+    for key in (7, -1, slice(5, 50), np.array([9, 3, 3, 60]), (slice(None), 0), (np.array([4, 8]), 2), slice(0)):
+        np.testing.assert_array_equal(tape.ask_sizes[key], whole.ask_sizes[key])
+    assert inspect(tape) == inspect(whole)
 
 
 def test_an_empty_range_names_the_dates_there_are(tmp_path):

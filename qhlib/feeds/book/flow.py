@@ -2,12 +2,14 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from qhlib.compiled import compiled
+from qhlib.feeds.book.deferred import DeferredBook, DeferredLevels
 from qhlib.feeds.calendar.hours import Hours
-from qhlib.feeds.records import MO_B, REASONS, Fate, Flow
+from qhlib.feeds.records import MO_B, REASONS, VALID, Fate, Flow, read_only
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.timestamps import SECOND
 from qhlib.market.tape import Tape
@@ -22,7 +24,8 @@ POORLY_MATCHED = (
     "Hidden orders, quotes that are sampled, or a fault of the files would each do this, and miscount limit orders and "
     "cancellations."
 )
-_VALID = 0  # as a state of the book; the others are Fates
+_SLICE = 1 << 16  # steps at a time, where all at once would take much memory
+_MOST_HELD = 500_000  # book rows, above which depth may be deferred
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +37,21 @@ class RecordedTape(Tape):
     matched: float = 0.0  # the part of it that falls of the queues account for
 
 
-def to_tape(flow: Flow, date: dt.date, feed: Feed) -> RecordedTape:
-    """The day's Tape. It has no spans if the book was never valid within the hours."""
+def to_tape(flow: Flow, date: dt.date, feed: Feed, *, lean: bool = False) -> RecordedTape:
+    """The day's Tape. It has no spans if the book was never valid within the hours.
+
+    If `lean`, a busy day holds only its best level, and rebuilds the others for the rows that are asked for.
+    """
     hours = Hours.of(feed)
     opens, closes = hours.opens_at(date), hours.closes_at(date)
     times, fates = flow.times, flow.fates.copy()
-    suspended = np.zeros(len(times), np.int8) if flow.suspended is None else flow.suspended
     visible = np.ones(len(times), bool) if flow.visible is None else flow.visible
-    books, lost = np.empty(len(times) + 1, np.int64), np.zeros(len(Fate), np.int64)
-    states = _states(flow.bids, flow.asks, suspended)
+    books, spans = np.empty(len(times) + 1, np.int32), np.empty((len(times) + 1, 2), np.int64)
+    lost = np.zeros(len(Fate), np.int64)
     gap = longest_silence(times[np.searchsorted(times, opens) : np.searchsorted(times, closes, "right")], feed)
-    spans, kept = _observe(times, states, flow.settled, visible, flow.given, opens, closes, gap, fates, books, lost)
-    books = books[:kept]
+    steps = read_only(times), flow.states, flow.settled, visible
+    n_spans, kept = _observe(*steps, flow.given, opens, closes, gap, fates, spans, books, lost)
+    spans, books = spans[:n_spans], books[:kept]
     traded, matched, fault = _agreement(flow, fates)
     notes = flow.notes
     if fault:
@@ -54,8 +60,14 @@ def to_tape(flow: Flow, date: dt.date, feed: Feed) -> RecordedTape:
     elif matched < WELL_MATCHED * traded and not flow.partial:
         notes += (POORLY_MATCHED,)
     event_times, event_types, event_sizes = _events(flow, opens, fates)
-    bid_prices, bid_sizes, ask_prices, ask_sizes = flow.depth(books)
-    counts = np.bincount(fates if flow.set_aside is None else np.append(fates, flow.set_aside), minlength=len(Fate))
+    depth: Any
+    if lean and len(books) > _MOST_HELD:
+        deferred = DeferredBook(flow.depth, books)
+        depth = [DeferredLevels(deferred, which) for which in range(4)]
+    else:
+        depth = flow.depth(books)
+    bid_prices, bid_sizes, ask_prices, ask_sizes = depth
+    counts = _counts(fates) + (0 if flow.set_aside is None else _counts(flow.set_aside))
     surplus = flow.counted_twice
     for fate in (Fate.FILL, Fate.BOOK_ONLY, Fate.OUTSIDE, *reversed(Fate)):
         taken = min(surplus, counts[fate])
@@ -64,12 +76,12 @@ def to_tape(flow: Flow, date: dt.date, feed: Feed) -> RecordedTape:
         date=date,
         opens_at=opens,
         duration=(closes - opens) / SECOND,
-        tick=feed.tick or tick_of(bid_prices[:, 0], ask_prices[:, 0]),
+        tick=feed.tick or tick_of(*(_distinct(prices[:, 0]) for prices in (bid_prices, ask_prices))),
         spans=(spans - opens) / SECOND,
         event_times=event_times,
         event_types=event_types,
         event_sizes=event_sizes,
-        book_times=np.maximum(times[books] - opens, 0) / SECOND,
+        book_times=_seconds(times, books, opens),
         bid_prices=bid_prices,
         bid_sizes=bid_sizes,
         ask_prices=ask_prices,
@@ -80,6 +92,23 @@ def to_tape(flow: Flow, date: dt.date, feed: Feed) -> RecordedTape:
         traded=traded,
         matched=matched,
     )
+
+
+def _counts(fates: np.ndarray) -> np.ndarray:
+    parts = np.array_split(fates, len(fates) // _SLICE + 1)
+    return np.sum([np.bincount(part, minlength=len(Fate)) for part in parts], axis=0)
+
+
+def _seconds(times: np.ndarray, steps: np.ndarray, opens: int) -> np.ndarray:
+    """The seconds from the open to the given steps, or 0 for one before it."""
+    seconds = np.empty(len(steps))
+    for k in range(0, len(steps), _SLICE):
+        seconds[k : k + _SLICE] = np.maximum(times.take(steps[k : k + _SLICE]) - opens, 0) / SECOND
+    return seconds
+
+
+def _distinct(prices: np.ndarray) -> np.ndarray:
+    return np.append(prices[:1], prices[1:][prices[1:] != prices[:-1]])
 
 
 def _agreement(flow: Flow, fates: np.ndarray) -> tuple[float, float, str]:
@@ -101,7 +130,7 @@ def _agreement(flow: Flow, fates: np.ndarray) -> tuple[float, float, str]:
 
 def tick_of(*prices: np.ndarray) -> float:
     """The largest step of which every difference between these prices is a multiple."""
-    seen = np.unique(np.concatenate([np.append(p[:1], p[1:][p[1:] != p[:-1]]) for p in prices]))
+    seen = np.unique(np.concatenate(prices))
     if len(seen) < 2:
         return 1.0  # no valid book, so no price to measure
     scale = 10.0 ** (12 - np.ceil(np.log10(np.abs(seen).max())))  # twelve digits are free of rounding noise
@@ -119,15 +148,6 @@ def longest_silence(times: np.ndarray, feed: Feed) -> int:
     return max(_SHORTEST_GAP, _GAP_IN_MEAN_WAITS * mean_wait)
 
 
-def _states(bids: np.ndarray, asks: np.ndarray, suspended: np.ndarray) -> np.ndarray:
-    """After each step, _VALID or why the book is not."""
-    states = suspended.copy()
-    invalid = np.flatnonzero(~(bids < asks) & (suspended == _VALID))
-    empty = np.isnan(bids[invalid]), np.isnan(asks[invalid])
-    states[invalid] = np.select([empty[0] & empty[1], empty[0] | empty[1]], [Fate.WIPE, Fate.NO_BOOK], Fate.CROSSED)
-    return states
-
-
 @compiled()
 def _observe(
     times: np.ndarray,
@@ -139,25 +159,25 @@ def _observe(
     closes: int,
     max_gap: int,
     fates: np.ndarray,
+    spans: np.ndarray,
     books: np.ndarray,
     lost: np.ndarray,
-) -> tuple[np.ndarray, int]:
-    """Walk the exchange events, and return the spans and how many `books` (steps that give book rows) are filled.
+) -> tuple[int, int]:
+    """Walk the exchange events, and return how many `spans` and `books` (steps that give book rows) are filled.
 
     The book after one event holds until the next, unless they are more than `max_gap` apart. Steps that meet no valid
     book get the reason as their fate, and `lost` gains the nanoseconds by reason.
     """
-    spans = np.empty((len(times) + 1, 2), np.int64)
     n_spans = kept = first = 0
     state, running = Fate.NO_BOOK.value, False
     for last in range(len(times)):
         if not settled[last] and last + 1 < len(times):
             continue
         held = first - 1
-        if first and times[first] - times[held] > max_gap and state == _VALID:
+        if first and times[first] - times[held] > max_gap and state == VALID:
             state = Fate.GAP.value
         start, end = max(times[max(held, 0)], opens), min(times[last], closes)
-        if state != _VALID:
+        if state != VALID:
             running = False
             lost[state] += max(end - start, 0)
         elif end > start or (running and end == start):  # the book that is held has lasted: it is observed
@@ -171,7 +191,7 @@ def _observe(
         after = states[last]
         inside = opens <= times[last] <= closes
         lasts = last + 1 < len(times) and times[last] < times[last + 1] <= times[last] + max_gap
-        starts = after == _VALID and inside and lasts and times[last] < closes  # a span runs on from here
+        starts = after == VALID and inside and lasts and times[last] < closes  # a span runs on from here
         changed = False
         for k in range(first, last + 1):
             changed |= visible[k]
@@ -179,30 +199,31 @@ def _observe(
                 continue
             if not opens <= times[k] <= closes:
                 fates[k] = Fate.OUTSIDE.value
-            elif not running and not (starts and (given or state == _VALID)):
-                fates[k] = state if state != _VALID else Fate.GAP.value
+            elif not running and not (starts and (given or state == VALID)):
+                fates[k] = state if state != VALID else Fate.GAP.value
             elif after == Fate.WIPE.value and not given:
                 fates[k] = after
-        if after == _VALID and inside and running and changed:
+        if after == VALID and inside and running and changed:
             books[kept] = last
             kept += 1
         state = Fate.NO_BOOK.value if after == Fate.WIPE.value else after
         first = last + 1
-    return spans[:n_spans].copy(), kept
+    return n_spans, kept
 
 
 def _events(flow: Flow, opens: int, fates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The observed events, with the executions of one timestamp and side as one market order."""
-    steps, sizes = flow.event_steps, flow.event_sizes.copy()
-    kept = fates[steps] <= Fate.MERGED
+    steps, sums = flow.event_steps, []
+    kept = fates.take(steps) <= Fate.MERGED
     for market_order in (MO_B, 5 - MO_B):
         mine = np.flatnonzero(kept & (flow.event_types == market_order))
         again = np.diff(flow.times[steps[mine]], prepend=opens - 1) == 0
         if flow.stamps is not None:
             again[1:] &= np.diff(flow.stamps[steps[mine]]) == 0
         if again.any():
-            sizes[mine[~again]] = np.add.reduceat(sizes[mine], np.flatnonzero(~again))
+            sums.append((mine[~again], np.add.reduceat(flow.event_sizes[mine], np.flatnonzero(~again))))
             kept[mine[again]], fates[steps[mine[again]]] = False, Fate.MERGED
-    times = flow.times[steps[kept]]
-    times -= opens
-    return times / SECOND, flow.event_types[kept], sizes[kept]
+    sizes, dropped = flow.event_sizes[kept], np.flatnonzero(~kept)
+    for first, total in sums:
+        sizes[first - np.searchsorted(dropped, first)] = total
+    return _seconds(flow.times, steps[kept], opens), flow.event_types[kept], sizes

@@ -3,7 +3,6 @@
 import numpy as np
 import pyarrow as pa
 
-from qhlib.compiled import compiled
 from qhlib.feeds.records import Depth
 from qhlib.feeds.settings import level_columns
 from qhlib.feeds.tables.columns import Batch
@@ -54,20 +53,17 @@ def quotes_at(table: pa.Table, level: int) -> list[np.ndarray]:
     return [(column.fill_null(0) if column.null_count else column).to_numpy() for column in columns]
 
 
-def depth_at(table: pa.Table, rows: np.ndarray, scale: float = 1.0) -> Depth:
-    """The book at the given rows, with prices divided by `scale`."""
-    out = np.empty((4, count_levels(table), len(rows)))
-    for level in range(out.shape[1]):
-        columns = quotes_at(table, level)
-        for k in (0, 2):
-            _gather(columns[k], columns[k + 1], rows, scale, out[k, level], out[k + 1, level])
+def depth_at(table: pa.Table, rows: np.ndarray, levels: int = MAX_LEVELS, scale: float = 1.0) -> Depth:
+    """The book at the given rows, which are in order, with prices divided by `scale`."""
+    out = np.empty((4, min(count_levels(table), levels), len(rows)))
+    if len(rows):
+        table, rows = table[rows[0] : rows[-1] + 1], rows.astype(np.intp) - rows[0]
+        for level in range(out.shape[1]):
+            columns = quotes_at(table, level)
+            for k in (0, 2):
+                prices, sizes = out[k, level], out[k + 1, level]
+                np.divide(columns[k].take(rows), scale, out=prices)
+                sizes[:] = columns[k + 1].take(rows)
+                if not sizes.min() > 0:
+                    prices[sizes == 0] = np.nan
     return out[0].T, out[1].T, out[2].T, out[3].T
-
-
-@compiled()
-def _gather(
-    prices: np.ndarray, sizes: np.ndarray, rows: np.ndarray, scale: float, out_prices: np.ndarray, out_sizes: np.ndarray
-) -> None:
-    for k, row in enumerate(rows):
-        out_sizes[k] = sizes[row]
-        out_prices[k] = prices[row] / scale if sizes[row] > 0 else np.nan

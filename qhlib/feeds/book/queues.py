@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from qhlib.compiled import compiled
 from qhlib.feeds.book.levels import quotes_at
-from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Executions, Fate
+from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Executions, Fate, read_only
 
 REPORTED_WITHIN = 1_000_000_000  # ns: a trade that no queue has shown by then never will be
 _NOISE = 1e-10  # of the usual change of a queue: the error of differences between fractional sizes
@@ -95,23 +95,12 @@ def net_events(
     shown, owed = trades.size - trades.owed, trades.owed.copy()
     level = np.where(trades.hit == ASK, -trades.price, trades.price)
     sizes = trades.size.astype(float)
-    events = _net(
-        times.copy(),
-        rows,
-        *queues,
-        trade_at,
-        steps,
-        trades.hit,
-        level,
-        sizes,
-        trades.venue,
-        owed,
-        shown,
-        fates,
-        refills,
-        noise,
-    )
-    return *events, Executions(steps, sizes, np.minimum(shown, sizes))
+    room = 4 * len(times) + len(steps)  # touched only as it is filled
+    events = np.empty(room, np.int64), np.empty(room, np.int8), np.empty(room)
+    debts = np.empty((2, len(steps)), np.int64), np.zeros(2, np.int64), np.zeros(2, np.int64)
+    given = map(read_only, (times, rows, *queues, trade_at, steps, trades.hit, level, sizes, trades.venue))
+    count = _net(*given, owed, shown, fates, refills, noise, *debts, *events)
+    return events[0][:count], events[1][:count], events[2][:count], Executions(steps, sizes, np.minimum(shown, sizes))
 
 
 @compiled()
@@ -134,15 +123,18 @@ def _net(
     fates: np.ndarray,
     refills: bool,
     noise: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    n = len(times)
-    room = 4 * n + len(size)
-    steps, types, sizes = np.empty(room, np.int64), np.empty(room, np.int8), np.empty(room)
-    debts, first, end = np.empty((2, len(size)), np.int64), [0, 0], [0, 0]  # trades in the order they came, by side
-    count = 0
+    debts: np.ndarray,
+    first: np.ndarray,
+    end: np.ndarray,
+    steps: np.ndarray,
+    types: np.ndarray,
+    sizes: np.ndarray,
+) -> int:
+    """`debts` holds the trades of each side in the order they came; those from `first` to `end` may still be owed."""
+    n, count = len(times), 0
     for k in range(n):
         before, fate, trade = count, Fate.BOOK_ONLY.value, trade_at[k]
-        row, was = rows[k], rows[max(k - 1, 0)]
+        row, was = rows[k], rows[k - 1 if k else 0]
         closing = k + 1 == n or times[k + 1] != times[k]
         for s in range(2):
             changed = row != was and changes[s, row]
@@ -169,7 +161,7 @@ def _net(
                         paid = min(withdrawn, owed[debt])
                         withdrawn, owed[debt], shown[debt] = withdrawn - paid, owed[debt] - paid, shown[debt] + paid
                         fate = Fate.FILL.value if paid else fate
-                        if final and turn == 0 and new == old == price[s, rows[max(at - 1, 0)]]:
+                        if final and turn == 0 and new == old == price[s, rows[at - 1 if at else 0]]:
                             offered += owed[debt]
                     elif new <= level[debt] <= old and new < old:  # taken from a queue that was never seen
                         shown[debt] = size[debt]
@@ -185,4 +177,4 @@ def _net(
             fate = Fate.NO_AGGRESSOR.value if hit[trade] == NO_SIDE else Fate.ZERO_SIZE.value
         if not fates[k] and count == before:
             fates[k] = fate
-    return steps[:count], types[:count], sizes[:count]
+    return count

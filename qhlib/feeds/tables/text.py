@@ -131,7 +131,7 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str | None:
 
 
 def read_delimited(file: File, layout: Layout, types: dict[int, pa.DataType], size: int | None) -> Iterator[pa.Table]:
-    """Stream the columns at the given positions, `size` bytes at a time. A block that will not parse as `types` comes as text."""
+    """Stream the columns at these positions, `size` bytes at a time. A block that is not of `types` comes as text."""
     done, skip = 0, layout.skip
     for block in lines(file, size):
         if trailer := _TRAILER.search(block, max(len(block) - 200, 0)):

@@ -167,7 +167,9 @@ def _from_numbers(batch: Batch, name: str, feed: Feed, *, packed: bool = False) 
         batch.log.clocks[name] = _clock_of(batch, name, whole, feed, packed=packed, fractional=bool(fraction.any()))
     clock, unit = batch.log.clocks[name]
     if clock == "calendar":
-        dates = pd.to_datetime(whole // (10**6 * SECOND // unit), format="%Y%m%d", errors="coerce").as_unit("ns")
+        dates = pd.to_datetime(
+            (whole // (10**6 * SECOND // unit)).astype(str), format="%Y%m%d", errors="coerce"
+        ).as_unit("ns")
         batch.refuse(dates.isna(), name, problem)
         whole = whole % (10**6 * SECOND // unit)
     if clock in ("packed", "calendar"):

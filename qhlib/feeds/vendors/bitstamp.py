@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from qhlib.compiled import compiled
 from qhlib.feeds.book import orders
-from qhlib.feeds.book.orders import ADD, DELETE, EXECUTE, MODIFY, NOTHING
+from qhlib.feeds.book.actions import ADD, DELETE, EXECUTE, LAST, MODIFY, NOTHING, SNAPSHOT
 from qhlib.feeds.records import ASK, BID, Chunk, Fate, Flow, steady
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.columns import Batch
@@ -33,7 +32,7 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
         action = batch.choice("action", {"created": ADD, "changed": MODIFY, "deleted": DELETE})
         snapshot = np.logical_and.accumulate((columns["time"] == columns["time"][0]) & (action == ADD))
         snapshot &= batch.offset == 0 and snapshot.sum() >= _BULK
-        flags = (orders.LAST + orders.SNAPSHOT * snapshot).astype(np.uint8)
+        flags = (LAST + SNAPSHOT * snapshot).astype(np.uint8)
         rows = pa.table(columns | {"action": action, "order": batch.whole("id", ID), "flags": flags})
         yield Chunk(rows, np.zeros(len(rows)), state=snapshot, log=batch.log)
 
@@ -61,7 +60,7 @@ def _common(batch: Batch, feed: Feed, sides: dict[str, int]) -> dict[str, np.nda
     }
 
 
-def flow(rows: pa.Table, feed: Feed, trades: pa.Table) -> Flow:
+def flow(feed: Feed, rows: pa.Table, trades: pa.Table) -> Flow:
     records, notes = _records(rows, trades)
     replayed = orders.replay(records, feed.levels, _LOT, records["fate"].to_numpy())
     return replace(replayed, notes=notes + replayed.notes)
@@ -77,7 +76,7 @@ def _records(rows: pa.Table, trades: pa.Table) -> tuple[pa.Table, tuple[str, ...
     book, deals = rows.to_pandas(), trades.to_pandas()
     book["time"], notes = steady(book["time"].to_numpy())
     book = _without_passers_by(book.assign(fate=np.int8(0)), deals)
-    executions = deals.assign(action=EXECUTE, flags=orders.LAST, fate=0).reindex(columns=book.columns)
+    executions = deals.assign(action=EXECUTE, flags=LAST, fate=0).reindex(columns=book.columns)
     stream = pd.concat([executions.astype(book.dtypes), book]).sort_values("time", kind="stable", ignore_index=True)
     stale, found_at = _stale_orders(stream)
     if len(stale):
@@ -85,7 +84,7 @@ def _records(rows: pa.Table, trades: pa.Table) -> tuple[pa.Table, tuple[str, ...
             f"Repair: {len(stale):,} stale orders were removed when the other side rested or traded through them.",
         )
         removals = stream.iloc[stale].assign(
-            time=stream["time"].to_numpy()[found_at], action=DELETE, flags=orders.LAST, fate=Fate.NOT_A_ROW.value
+            time=stream["time"].to_numpy()[found_at], action=DELETE, flags=LAST, fate=Fate.NOT_A_ROW.value
         )
         stream = pd.concat([removals.astype(book.dtypes).set_axis(found_at), stream]).sort_index(kind="stable")
     return pa.Table.from_pandas(stream, preserve_index=False), notes
@@ -97,7 +96,7 @@ def _without_passers_by(book: pd.DataFrame, deals: pd.DataFrame) -> pd.DataFrame
     What is left of an aggressive order after its last trade enters the book then, at its limit price.
     """
     order = book.groupby("order", sort=False)
-    live = book["flags"] & orders.SNAPSHOT == 0
+    live = book["flags"] & SNAPSHOT == 0
     last_trade = deals.groupby("taker")["time"].max().reindex(book["order"], fill_value=-1).to_numpy()
     aggressing = live & (book["time"] <= last_trade)
     remainder = aggressing & ~book["order"].where(aggressing, 0).duplicated(keep="last") & (book["action"] != DELETE)
@@ -134,18 +133,11 @@ def _stale_orders(stream: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return silent[found_at > 0], found_at[found_at > 0]
 
 
-@compiled()
 def _first_through(rows: np.ndarray, side: np.ndarray, price: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """For each row, the first later one at which the other side's `reach` gets to its price, or 0."""
-    ahead = reach.copy()
-    for k in range(reach.shape[1] - 2, -1, -1):
-        for s in range(2):
-            ahead[s, k] = max(ahead[s, k], ahead[s, k + 1])
+    ahead = np.maximum.accumulate(reach[:, ::-1], axis=1)[:, ::-1]
+    other, needed = 1 - side[rows], np.where(side[rows] == ASK, price[rows], -price[rows])
     found = np.zeros(len(rows), np.int64)
-    for j, row in enumerate(rows):
-        other, needed = 1 - side[row], price[row] if side[row] == ASK else -price[row]
-        if ahead[other, row] >= needed:
-            found[j] = row
-            while reach[other, found[j]] < needed:
-                found[j] += 1
+    for j in np.flatnonzero(ahead[other, rows] >= needed):
+        found[j] = rows[j] + (reach[other[j], rows[j] :] >= needed[j]).argmax()
     return found

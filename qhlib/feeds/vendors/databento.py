@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from qhlib.errors import InputError
-from qhlib.feeds.book import orders, queues
+from qhlib.feeds.book import actions, orders, queues
 from qhlib.feeds.book.levels import book_columns, book_types, count_levels, depth_at
 from qhlib.feeds.calendar.contracts import databento_label
-from qhlib.feeds.records import ASK, BID, NO_SIDE, Chunk, Fate, Flow
+from qhlib.feeds.records import ASK, BID, NO_SIDE, Chunk, Fate, Flow, states_of
 from qhlib.feeds.settings import Feed, level_columns
 from qhlib.feeds.tables.columns import Batch, Log
 from qhlib.feeds.tables.files import File
 from qhlib.feeds.tables.table import ID, NUMBER, TIME, WHOLE, WORD, Table, open_table
-from qhlib.feeds.tables.timestamps import epoch_nanoseconds
+from qhlib.feeds.tables.timestamps import DAY, SECOND, epoch_nanoseconds
 from qhlib.feeds.vendors import dbn
 
 _ACTIONS = dict(zip("ACMRTFN", range(7), strict=True))
@@ -24,7 +25,7 @@ _SIDES = {"B": BID, "A": ASK, "N": NO_SIDE}
 _PRICE_SCALE = 1e9
 _UNDEFINED = 9e18  # the vendor writes 2^63 - 1
 _TOP_OF_BOOK = 64
-_CLOCK_ERROR = 600 * 10**9  # ns: more than any exchange's clock is ahead of the vendor's
+_CLOCK_ERROR = 600 * SECOND  # more than any exchange's clock is ahead of the vendor's
 
 Columns = dict[str, np.ndarray]
 
@@ -53,13 +54,22 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
         action, flags = columns["action"], columns["flags"]
         if "order" in columns and (flags & _TOP_OF_BOOK).any():
             raise InputError(f"{file}: this dataset gives the top of the book, not orders. Download it as mbp-1.")
-        snapshot = flags & orders.SNAPSHOT > 0  # its records keep the times at which their orders were placed
-        columns["time"] = np.where(snapshot | (columns["time"] <= 0), columns["received"], columns["time"])
-        if (early := columns["time"] - columns["received"] > _CLOCK_ERROR).any():
-            record = done + int(early.argmax()) + 1
+        flags = columns["flags"] = flags & ~np.uint8(actions.UNDATED)
+        received = columns.pop("received")
+        delay = received - columns["time"]
+        if delay.min() < -_CLOCK_ERROR:
+            record = done + int((delay < -_CLOCK_ERROR).argmax()) + 1
             raise InputError(f"{file}, record {record:,}: ts_event is long after ts_recv. Get the file again.")
+        if delay.max() > SECOND:  # Eurex sends its book again unflagged, with a time of 00:00:00
+            undated = (delay > SECOND) & ((columns["time"] % DAY == 0) | (columns["time"] < 0))
+            columns["time"] = np.where(undated, received, columns["time"])
+            flags = columns["flags"] = np.where(undated & (action == actions.ADD), flags | actions.UNDATED, flags)
+        snapshot = flags & actions.SNAPSHOT > 0
+        if snapshot.any():  # its records keep the times at which their orders were placed
+            columns["time"] = np.where(snapshot, received, columns["time"])
+        columns["delay"] = ((received - columns["time"]) // actions.MILLISECOND).clip(0, 2**32 - 1).astype(np.uint32)
         done += len(action)
-        publishers, trades = columns["publisher"], action == orders.TRADE
+        publishers, trades = columns["publisher"], action == actions.TRADE
         one = bool((publishers == publishers[0]).all())
         booked.update(publishers[:1].tolist() if one and not trades.all() else np.unique(publishers[~trades]).tolist())
         on_book = int(publishers[0]) in booked if one else np.isin(publishers, list(booked))
@@ -68,8 +78,8 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
             pa.table(columns),
             traded=np.where(trades & on_book, columns["size"], 0),  # trades made off the book choose no contract
             symbols=(codes, [databento_label(*symbol) for symbol in symbols]),
-            state=snapshot | (action == orders.CLEAR),
-            clock=columns["received"],
+            state=snapshot | (action == actions.CLEAR),
+            clock=received,
             venues=venues and (venues[0], [str(number) for number in venues[1]]),
             log=log,
         )
@@ -89,7 +99,7 @@ def _binary(file: File, feed: Feed) -> Iterator[tuple[Columns, np.ndarray, list[
             "action": _decode(records["action"], _ACTIONS),
             "side": _decode(records["side"], _SIDES),
             "price": _prices(records["price"], _PRICE_SCALE),
-            "size": records["size"].astype(np.int64),
+            "size": records["size"].copy(),
             "flags": records["flags"].copy(),
             "publisher": records["publisher_id"].copy(),
         }
@@ -140,7 +150,8 @@ def _tabular(table: Table, feed: Feed) -> Iterator[tuple[Columns, np.ndarray, li
             "publisher": _whole_or_zero(batch, "publisher_id", pa.uint16()),
         }
         batch.refuse(columns["size"] < 0, "size", "but a size cannot be negative. Get the file again")
-        placed = (columns["action"] == orders.ADD) & (columns["size"] > 0) & by_order
+        columns["size"] = batch.whole("size", pa.uint32()).to_numpy()
+        placed = (columns["action"] == actions.ADD) & (columns["size"] > 0) & by_order
         batch.refuse(placed & np.isnan(columns["price"]), "price", "but a new order needs one. Get the file again")
         columns |= {"order": batch.whole("order_id", ID).to_numpy()} if by_order else book_columns(batch)
         scale = scale or _scale_of(columns["price"])
@@ -171,17 +182,23 @@ def _main_venue(rows: pa.Table) -> tuple[pa.Table, np.ndarray, tuple[str, ...]]:
     publishers = rows["publisher"].to_numpy()
     if (publishers == publishers[0]).all():
         return rows, np.zeros(0, np.int8), ()
-    activity = np.bincount(publishers, rows["action"].to_numpy() <= orders.MODIFY)
-    main, notes = publishers == activity.argmax(), ()
+    booked, activity = rows["action"].to_numpy() <= actions.MODIFY, np.zeros(publishers.max() + 1, int)
+    for publisher in pd.unique(publishers):
+        activity[publisher] = np.count_nonzero(booked & (publishers == publisher))
+    main = publishers == (activity.argmax() if activity.any() else publishers[0])
+    notes: tuple[str, ...] = ()
     if np.count_nonzero(activity) > 1:
         notes = (
             f"Publishers {', '.join(map(str, np.flatnonzero(activity)))} each have a book. The busiest, "
             f"{activity.argmax()}, is taken; the setting `venue` chooses another.",
         )
-    return rows.filter(main), np.full(np.count_nonzero(~main), Fate.OTHER_VENUE, np.int8), notes
+    cuts = np.flatnonzero(np.diff(main, prepend=False, append=False)).reshape(-1, 2)
+    few = len(cuts) < len(rows) / 1000  # then slices, which copy nothing, are quicker too
+    kept = pa.concat_tables([rows[start:stop] for start, stop in cuts]) if few else rows.filter(main)
+    return kept, np.full(np.count_nonzero(~main), Fate.OTHER_VENUE, np.int8), notes
 
 
-def order_flow(rows: pa.Table, feed: Feed) -> Flow:
+def order_flow(feed: Feed, rows: pa.Table) -> Flow:
     rows, others, notes = _main_venue(rows)
     flow = orders.replay(rows, feed.levels)
     return replace(flow, set_aside=others, notes=flow.notes + notes)
@@ -191,22 +208,22 @@ def resting(rows: pa.Table) -> pa.Table:
     return orders.resting(_main_venue(rows)[0])
 
 
-def level_flow(rows: pa.Table, feed: Feed) -> Flow:
+def level_flow(feed: Feed, rows: pa.Table) -> Flow:
     """Events from the rows of mbp-1 or mbp-10, each of which carries the book."""
     rows, others, notes = _main_venue(rows)
-    line = orders.timeline(rows)
+    line = actions.timeline(rows)
     action, side, price, size = (rows[name].to_numpy() for name in ("action", "side", "price", "size"))
-    fates = np.where(line.flags & orders.SNAPSHOT > 0, np.int8(Fate.SNAPSHOT), np.int8(0))
+    fates = np.where(line.flags & (actions.SNAPSHOT | actions.UNDATED) > 0, np.int8(Fate.SNAPSHOT), np.int8(0))
     # A cancel and an add in one exchange event are a modification, and the book between them never stood.
-    halves = (action[:-1] == orders.CANCEL) & (action[1:] == orders.ADD) & (side[:-1] == side[1:])
-    halves = np.append(halves & ~line.settled[:-1] & (line.flags[:-1] < orders.LAST), False)
+    halves = (action[:-1] == actions.CANCEL) & (action[1:] == actions.ADD) & (side[:-1] == side[1:])
+    halves = np.append(halves & ~line.settled[:-1] & (line.flags[:-1] < actions.LAST), False)
     halves[0] = False
     standing = np.cumsum(~halves) - 1
     fates[halves & (fates == 0)] = Fate.MODIFIED
     names = [name for level in range(min(count_levels(rows), 2)) for name in level_columns(level)]
     best = queues.queues_of(rows.select(names).filter(~halves))
 
-    steps = np.flatnonzero(action == orders.TRADE)
+    steps = np.flatnonzero(action == actions.TRADE)
     # The price tells the side that is hit more surely than `side`, which some converters set to the resting order's.
     hit = best.side_hit(price[steps], standing[steps])
     hit = np.where((hit == NO_SIDE) & (side[steps] != NO_SIDE), 1 - side[steps], hit).astype(np.int8)
@@ -215,15 +232,14 @@ def level_flow(rows: pa.Table, feed: Feed) -> Flow:
     trades = queues.Trades(line.times[steps], standing[steps], price[steps], sizes, hit, venues, sizes)
     *events, executions = queues.net_events(line.times, standing, best, steps, trades, fates, refills=True)
     if count_levels(rows) > 1:
-        fates[(fates == Fate.BOOK_ONLY) & (action <= orders.MODIFY)] = Fate.DEEP
+        fates[(fates == Fate.BOOK_ONLY) & (action <= actions.MODIFY)] = Fate.DEEP
     bids, asks = (prices[standing] for prices in best.best_prices())
-    line.break_at_new_prices(bids, asks)
+    line.break_at_new_prices(partial(depth_at, rows))
     return Flow(
-        *(line.times, bids, asks, line.settled, fates, *events),
-        depth=lambda steps: depth_at(rows, steps),
+        *(line.times, states_of(bids, asks, line.suspended), line.settled, fates, *events),
+        depth=partial(depth_at, rows),
         executions=executions,
         stamps=line.stamps,
-        suspended=line.suspended,
         set_aside=others,
         notes=line.notes + notes,
     )

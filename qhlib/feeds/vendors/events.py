@@ -1,6 +1,7 @@
 """Reading our event table: a row for each event at the best, with the book as it stands after it."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from qhlib.feeds.records import (
     Fate,
     Flow,
     last_of_timestamp,
+    states_of,
     steady,
 )
 from qhlib.feeds.settings import Feed
@@ -101,14 +103,14 @@ def _as_meant(
     return rows, notes
 
 
-def flow(rows: pa.Table, feed: Feed) -> Flow:
+def flow(feed: Feed, rows: pa.Table) -> Flow:
     stamps, types, sizes = rows["time"].to_numpy(), rows["type"].to_numpy().copy(), rows["size"].to_numpy()
     times, notes = steady(stamps)
     last = last_of_timestamp(times)
     alone = last & np.append(False, last[:-1])  # only then is a change of the book one event's doing
     rows, repairs = _as_meant(rows, types, sizes, alone)
     book = quotes_at(rows, 0)
-    bids, asks = book[0].copy(), book[2].copy()
+    bids, asks = book[0], book[2]
     trades = np.flatnonzero(alone & ((types == MO_B) | (types == 5 - MO_B)))
     fates = np.select([types == _NO_EVENT, sizes == 0], [Fate.BOOK_ONLY, Fate.ZERO_SIZE], Fate.EVENT).astype(np.int8)
     steps = np.flatnonzero(fates == Fate.EVENT)
@@ -116,14 +118,13 @@ def flow(rows: pa.Table, feed: Feed) -> Flow:
     settled = last | ends_span | np.roll(ends_span, -1)
     return Flow(
         times,
-        bids,
-        asks,
+        states_of(bids, asks),
         settled,
         fates,
         steps,
         types[steps],
         sizes[steps],
-        depth=lambda steps: depth_at(rows, steps),
+        depth=partial(depth_at, rows),
         executions=Executions(trades, sizes[trades], _shown(book, trades, types[trades], sizes[trades])),
         stamps=stamps,
         given=True,

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,19 @@ from qhlib.compiled import compiled
 from qhlib.errors import InputError
 from qhlib.feeds.book.levels import depth_at, quotes_at
 from qhlib.feeds.calendar.hours import Hours
-from qhlib.feeds.records import C_B, LO_B, MO_B, Chunk, Executions, Fate, Flow, last_of_timestamp, steady
+from qhlib.feeds.records import (
+    C_B,
+    LO_B,
+    MO_B,
+    Chunk,
+    Executions,
+    Fate,
+    Flow,
+    last_of_timestamp,
+    read_only,
+    states_of,
+    steady,
+)
 from qhlib.feeds.settings import Feed, level_columns
 from qhlib.feeds.tables import limits, text
 from qhlib.feeds.tables import table as tabular
@@ -118,7 +131,8 @@ def _joined(file: File, tables: Iterator[pa.Table]) -> pa.Table:
 
 
 def _columns(rows: pa.Table) -> Columns:
-    return (*(rows[name].to_numpy() for name in ("type", "ask", "price", "size")), *quotes_at(rows, 0))
+    messages = [rows[name].to_numpy() for name in ("type", "ask", "price", "size")]
+    return tuple(map(read_only, messages + quotes_at(rows, 0)))
 
 
 def _check_pair(files: tuple[File, ...], rows: pa.Table) -> None:
@@ -130,23 +144,24 @@ def _check_pair(files: tuple[File, ...], rows: pa.Table) -> None:
         )
 
 
-def flow(rows: pa.Table, feed: Feed) -> Flow:
+def flow(feed: Feed, rows: pa.Table) -> Flow:
     stamps, columns = rows["time"].to_numpy(), _columns(rows)
     times, notes = steady(stamps)
-    fates, halted, bids, asks, steps, types, sizes = _classify(columns)
+    fates, halted, types = (np.empty(len(rows), np.int8) for _ in range(3))
+    bids, asks = np.empty(len(rows)), np.empty(len(rows))
+    _classify(columns, fates, halted, bids, asks, types)
+    steps = np.flatnonzero(fates == Fate.EVENT)
     return Flow(
         times,
-        bids,
-        asks,
+        states_of(bids, asks, halted),
         last_of_timestamp(times),
         fates,
         steps,
-        types,
-        sizes,
-        depth=lambda steps: depth_at(rows, steps, _PRICE_SCALE),
+        types.take(steps),
+        columns[3].take(steps).astype(float),
+        depth=partial(depth_at, rows, scale=_PRICE_SCALE),
         executions=_executions(columns),
         stamps=stamps,
-        suspended=halted,
         notes=notes,
     )
 
@@ -181,18 +196,16 @@ def _contradictions(columns: Columns) -> tuple[int, int, int]:
 
 
 @compiled()
-def _classify(columns: Columns) -> tuple[np.ndarray, ...]:
+def _classify(
+    columns: Columns, fates: np.ndarray, halted: np.ndarray, bids: np.ndarray, asks: np.ndarray, types: np.ndarray
+) -> None:
     """Each message against the book row before it."""
     kind, on_ask, price, size, bid, bid_size, ask, ask_size = columns
-    n = len(kind)
-    fates, halted = np.empty(n, np.int8), np.empty(n, np.int8)
-    bids, asks = np.empty(n), np.empty(n)
-    steps, types, sizes = np.empty(n, np.int64), np.empty(n, np.int8), np.empty(n)
-    count = halt = 0
-    for k in range(n):
+    halt = 0
+    for k in range(len(kind)):
         bids[k] = bid[k] if bid_size[k] > 0 and bid[k] > -_EMPTY else np.nan
         asks[k] = ask[k] if ask_size[k] > 0 and ask[k] < _EMPTY else np.nan
-        before = max(k - 1, 0)
+        before = k - 1 if k else 0
         behind = price[k] > asks[before] if on_ask[k] else price[k] < bids[before]
         if kind[k] == _HALT:
             halt = 0 if price[k] == 1 else Fate.HALT.value
@@ -205,8 +218,5 @@ def _classify(columns: Columns) -> tuple[np.ndarray, ...]:
             fates[k] = Fate.DEEP.value
         else:
             event = LO_B if kind[k] == _ADD else MO_B if kind[k] == _EXECUTION else C_B
-            fates[k] = Fate.EVENT.value
-            steps[count], types[count], sizes[count] = k, 5 - event if on_ask[k] else event, size[k]
-            count += 1
+            fates[k], types[k] = Fate.EVENT.value, 5 - event if on_ask[k] else event
         halted[k] = halt
-    return fates, halted, bids, asks, steps[:count], types[:count], sizes[:count]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -10,9 +11,10 @@ from qhlib.feeds.book.flow import longest_silence
 from qhlib.feeds.book.levels import count_levels, depth_at
 from qhlib.feeds.book.matching import match
 from qhlib.feeds.book.queues import Trades, net_events, queues_of
-from qhlib.feeds.records import Depth, Fate, Flow, last_of_timestamp, steady
+from qhlib.feeds.records import Depth, Fate, Flow, last_of_timestamp, states_of, steady
 from qhlib.feeds.settings import Feed, level_columns
 from qhlib.feeds.vendors.ticks import QUOTE, TRADE, UPDATE
+from qhlib.market.tape import MAX_LEVELS
 
 INFERRED = (
     "Limit orders and cancellations are inferred from changes of the best queues, net of trades: those that fall "
@@ -29,12 +31,12 @@ class Quotes:
     """A day's quotes, each with both sides."""
 
     rows: pa.Table
-    depth: Callable[[np.ndarray], Depth]  # the book at the given rows
+    depth: Callable[[np.ndarray, int], Depth]  # the book at the given rows, to so many levels
     fates: np.ndarray | None = None  # of rows that are state, not flow
     notes: tuple[str, ...] = ()
 
 
-def flow(rows: pa.Table, feed: Feed, trades: pa.Table | None = None) -> Flow:
+def flow(feed: Feed, rows: pa.Table, trades: pa.Table | None = None) -> Flow:
     """From rows that may hold trades among the quotes, and the `trades` that come in files of their own."""
     if "sequence" in rows.column_names and (np.diff(rows["sequence"].to_numpy()) < 0).any():
         rows = rows.sort_by([("time", "ascending"), ("sequence", "ascending")])
@@ -43,7 +45,7 @@ def flow(rows: pa.Table, feed: Feed, trades: pa.Table | None = None) -> Flow:
     times, notes = steady(rows["time"].to_numpy())
     rows = rows.set_column(rows.column_names.index("time"), "time", pa.array(times))
     book, filled = _both_sides(rows if is_quote.all() else rows.filter(is_quote))
-    quotes = Quotes(book, lambda at: depth_at(book, at), notes=notes + filled)
+    quotes = Quotes(book, partial(depth_at, book), notes=notes + filled)
     others = np.where(is_trade, Fate.REPEATED, Fate.NO_MARKET_DATA)[~is_quote].astype(np.int8)
     if trades is not None:
         if is_trade.any():
@@ -155,34 +157,39 @@ def with_trades(
     fills = np.flatnonzero(is_quote)[matched.paid[1]]
     fates[fills[fates[fills] == Fate.BOOK_ONLY]] = Fate.FILL
 
-    def depth(steps: np.ndarray) -> Depth:
-        book = quotes.depth(standing[steps])
-        for sizes in book[1::2] if matched.lot != 1 else ():
-            sizes *= matched.lot
-        return book
-
-    bids, asks = queues.best_prices()
+    states = np.select([uncovered, stale], [Fate.UNCOVERED, Fate.GAP], states_of(*queues.best_prices())[standing])
     stamps = None
     if not rows["stamp"].equals(rows["time"]):  # the exchange's own times tell orders that arrive together apart
         stamps = times.copy()
         stamps[trade_steps] = rows["stamp"].to_numpy()[order]
     return Flow(
         times,
-        bids[standing],
-        asks[standing],
+        states.astype(np.int8),
         last_of_timestamp(times),
         fates,
         *events,
-        depth=depth,
+        depth=partial(_depth, quotes.depth, standing, matched.lot),
         executions=executions,
         stamps=stamps,
-        suspended=np.select([uncovered, stale], [Fate.UNCOVERED, Fate.GAP], 0).astype(np.int8),
         visible=is_quote,
         set_aside=others,
         notes=(INFERRED, *([] if venues is None else [CONSOLIDATED]), *notes, *matched.notes),
         fault=matched.fault,
         partial=venues is not None,
     )
+
+
+def _depth(
+    of_quotes: Callable[[np.ndarray, int], Depth],
+    standing: np.ndarray,
+    lot: float,
+    steps: np.ndarray,
+    levels: int = MAX_LEVELS,
+) -> Depth:
+    book = of_quotes(standing[steps], levels)
+    for sizes in book[1::2] if lot != 1 else ():
+        sizes *= lot
+    return book
 
 
 def _stamped_on_arrival(rows: pa.Table) -> bool:

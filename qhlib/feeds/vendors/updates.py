@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from qhlib.compiled import compiled
-from qhlib.feeds.records import ASK, BID, Chunk, Depth, Fate, Flow, steady
+from qhlib.feeds.records import ASK, BID, Chunk, Depth, Fate, Flow, read_only, steady
 from qhlib.feeds.settings import Feed, level_columns
 from qhlib.feeds.tables.table import NUMBER, TIME, WORD, Table
 from qhlib.feeds.vendors import quotes, ticks
@@ -46,7 +46,7 @@ def resting(rows: pa.Table, trades: pa.Table | None = None) -> pa.Table:
     return pa.Table.from_pandas(left, rows.schema, preserve_index=False)
 
 
-def flow(rows: pa.Table, feed: Feed, trades: pa.Table) -> Flow:
+def flow(feed: Feed, rows: pa.Table, trades: pa.Table) -> Flow:
     """The book after each message is a quote."""
     stamps, received, snapshot, side, price, size = (
         rows[name].to_numpy() for name in ("time", "received", "snapshot", "side", "price", "size")
@@ -59,7 +59,8 @@ def flow(rows: pa.Table, feed: Feed, trades: pa.Table) -> Flow:
 
     def books(wanted: np.ndarray, levels: int) -> tuple[Depth, int]:
         out = np.empty((4, levels, len(wanted)))
-        removed = _replay(side, keys, size, clears, last, ends[wanted], out)
+        upto = ends[wanted[-1]] + 1 if len(wanted) else 0
+        removed = replay(side[:upto], keys[:upto], size[:upto], clears[:upto], last[:upto], ends[wanted], out)
         return (out[0].T, out[1].T, out[2].T, out[3].T), removed
 
     top, removed = books(np.arange(len(ends)), 2)
@@ -71,13 +72,15 @@ def flow(rows: pa.Table, feed: Feed, trades: pa.Table) -> Flow:
         notes += ("The data has no snapshot, so the book lacks the levels that were set before its first row.",)
     fates = np.where(snapshot, np.int8(Fate.SNAPSHOT), np.int8(0))
     book = quotes.Quotes(
-        pa.table({"time": times[ends]} | columns), lambda at: books(at, feed.levels)[0], fates[ends], notes
+        pa.table({"time": times[ends]} | columns),
+        lambda at, most: books(at, min(most, feed.levels))[0],
+        fates[ends],
+        notes,
     )
     return quotes.with_trades(book, trades, feed, np.where(snapshot, fates, np.int8(Fate.SAME_MESSAGE))[~last])
 
 
-@compiled()
-def _replay(
+def replay(
     side: np.ndarray,
     key: np.ndarray,
     size: np.ndarray,
@@ -91,8 +94,25 @@ def _replay(
     Levels are sorted by key, with the best last. If a message leaves the book crossed, the older level goes.
     """
     shape = (2, len(key) + 1)
-    keys, sizes, set_at = np.empty(shape), np.empty(shape), np.empty(shape, np.int64)
-    top, done, stale = [0, 0], 0, 0
+    ladder = np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.zeros(2, np.int64)
+    return _replay(read_only(side), key, read_only(size), clears, last, wanted, out, *ladder)
+
+
+@compiled()
+def _replay(
+    side: np.ndarray,
+    key: np.ndarray,
+    size: np.ndarray,
+    clears: np.ndarray,
+    last: np.ndarray,
+    wanted: np.ndarray,
+    out: np.ndarray,
+    keys: np.ndarray,
+    sizes: np.ndarray,
+    set_at: np.ndarray,
+    top: np.ndarray,
+) -> int:
+    done = stale = 0
     for k in range(len(key)):
         if clears[k]:
             top[BID] = top[ASK] = 0

@@ -1,0 +1,223 @@
+"""The price levels of a book as orders change them: the events at the best, and the depth after any record."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qhlib.compiled import compiled
+from qhlib.feeds.book.actions import EXECUTE, FILL, TRADE
+from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Fate
+from qhlib.market.levels import narrowed
+
+_ROWS = 128  # books that are gathered before they are copied out level by level, which memory takes much better
+
+
+class Changes(NamedTuple):
+    """What each record does to the levels of the book."""
+
+    clear: np.ndarray  # first empties the book
+    side: np.ndarray
+    old_price: np.ndarray
+    removed: np.ndarray  # from the level at old_price
+    new_price: np.ndarray
+    added: np.ndarray  # to the level at new_price
+
+    def packed(self) -> "Changes":
+        """In the smallest types that hold every value."""
+        removed, added = (sizes.astype(np.min_scalar_type(sizes.max())) for sizes in (self.removed, self.added))
+        return Changes(self.clear, self.side, narrowed(self.old_price), removed, narrowed(self.new_price), added)
+
+    def unpacked(self) -> "Changes":
+        kinds = (np.bool_, np.int8, np.float64, np.int64, np.float64, np.int64)
+        return Changes._make(np.require(values, kind, "W") for values, kind in zip(self, kinds, strict=True))
+
+
+class Ladder(NamedTuple):
+    """The levels of each side, sorted by key with the best last. The key is the price, negated on the ask."""
+
+    keys: np.ndarray  # (side, room)
+    queues: np.ndarray  # (side, room) int64
+    counts: np.ndarray  # (side,) levels in use
+
+    @classmethod
+    def empty(cls) -> "Ladder":
+        return cls(np.empty((2, 0)), np.empty((2, 0), np.int64), np.zeros(2, np.int64))
+
+    def with_room(self, more: int) -> "Ladder":
+        """A copy that can take so many more levels."""
+        used = self.counts.max()
+        copy = Ladder(np.empty((2, used + more)), np.empty((2, used + more), np.int64), self.counts.copy())
+        copy.keys[:, :used], copy.queues[:, :used] = self.keys[:, :used], self.queues[:, :used]
+        return copy
+
+
+class Stretch(NamedTuple):
+    """Consecutive records, with all that is needed to replay them alone."""
+
+    start: int
+    before: Ladder
+    changes: Changes
+
+
+class Classified(NamedTuple):
+    bids: np.ndarray  # (n,) the best prices after each record
+    asks: np.ndarray
+    visible: np.ndarray  # (n,) the record changes a level that is kept
+    steps: np.ndarray  # (k,) of the events
+    types: np.ndarray
+    sizes: np.ndarray
+
+
+def classify(
+    stretch: Stretch, records: Sequence[np.ndarray], filled: np.ndarray, fates: np.ndarray, levels: int
+) -> tuple[Classified, Ladder]:
+    """Each record against the best quotes just before it, and the ladder after the last.
+
+    `records` are their actions, sides and sizes, and `filled` is the part of each removal that was traded. Records that
+    have no fate yet get one.
+    """
+    n = len(fates)
+    ladder = stretch.before.with_room(n)
+    books = np.empty(n), np.empty(n), stretch.changes.clear.copy()
+    events = np.empty(2 * n, np.int64), np.empty(2 * n, np.int8), np.empty(2 * n, np.int64)
+    count = _classify(*records, *stretch.changes, filled, *ladder, fates, levels, *books, *events)
+    return Classified(*books, *(values[:count] for values in events)), ladder.with_room(0)
+
+
+def depth_after(stretches: Sequence[Stretch], wanted: np.ndarray, levels: int, lot: float) -> Depth:
+    """The book after each of the `wanted` records, which are in order. Sizes are divided by `lot`."""
+    out, rows = np.empty((4, levels, len(wanted))), np.empty((4, levels, _ROWS + 8))  # padded off one cache line
+    edges = [*np.searchsorted(wanted, [stretch.start for stretch in stretches]), len(wanted)]
+    for stretch, first, end in zip(stretches, edges, edges[1:], strict=False):
+        if first < end:
+            steps = wanted[first:end].astype(np.int64) - stretch.start
+            changes = Changes._make(values[: steps[-1] + 1] for values in stretch.changes).unpacked()
+            _write_depth(*changes, *stretch.before.with_room(steps[-1] + 1), steps, lot, rows, out, first)
+    return out[0].T, out[1].T, out[2].T, out[3].T
+
+
+@compiled(inline="always")
+def _change(keys: np.ndarray, queues: np.ndarray, counts: np.ndarray, side: int, price: float, amount: int) -> int:
+    """Add `amount` to a level, and return its rank from the best."""
+    key, top = -price if side == ASK else price, counts[side]
+    at = top
+    while at > 0 and keys[side, at - 1] > key:
+        at -= 1
+    rank = top - at
+    if at > 0 and keys[side, at - 1] == key:
+        queues[side, at - 1] += amount
+        if queues[side, at - 1] == 0:
+            for j in range(at, top):
+                keys[side, j - 1], queues[side, j - 1] = keys[side, j], queues[side, j]
+            counts[side] -= 1
+    else:
+        for j in range(top, at, -1):
+            keys[side, j], queues[side, j] = keys[side, j - 1], queues[side, j - 1]
+        keys[side, at], queues[side, at] = key, amount
+        counts[side] += 1
+    return rank
+
+
+@compiled()
+def _classify(
+    action: np.ndarray,
+    side: np.ndarray,
+    size: np.ndarray,
+    clear: np.ndarray,
+    book_side: np.ndarray,
+    old_price: np.ndarray,
+    removed: np.ndarray,
+    price: np.ndarray,
+    added: np.ndarray,
+    filled: np.ndarray,
+    keys: np.ndarray,
+    queues: np.ndarray,
+    counts: np.ndarray,
+    fates: np.ndarray,
+    levels: int,
+    bids: np.ndarray,
+    asks: np.ndarray,
+    visible: np.ndarray,
+    steps: np.ndarray,
+    types: np.ndarray,
+    sizes: np.ndarray,
+) -> int:
+    count = 0
+    for k in range(len(action)):
+        if clear[k]:
+            counts[BID] = counts[ASK] = 0
+        s, before, fate = book_side[k], count, Fate.BOOK_ONLY.value
+        if removed[k] or added[k]:
+            sign = -1.0 if s == ASK else 1.0
+            best = keys[s, counts[s] - 1] if counts[s] else -np.inf
+            withdrawn, offered = removed[k] - filled[k], added[k]
+            if old_price[k] == price[k]:
+                common = withdrawn if withdrawn < offered else offered
+                withdrawn, offered = withdrawn - common, offered - common
+            if withdrawn and sign * old_price[k] >= best and not fates[k]:
+                steps[count], types[count], sizes[count] = k, 5 - C_B if s == ASK else C_B, withdrawn
+                count += 1
+            if offered and sign * price[k] >= best and not fates[k]:
+                steps[count], types[count], sizes[count] = k, 5 - LO_B if s == ASK else LO_B, offered
+                count += 1
+            fate = Fate.FILL.value if filled[k] else Fate.DEEP.value if withdrawn or offered else fate
+            if added[k] and _change(keys, queues, counts, s, price[k], added[k]) < levels:
+                visible[k] = True
+            if removed[k] and _change(keys, queues, counts, s, old_price[k], -removed[k]) < levels:
+                visible[k] = True
+        elif action[k] == FILL:
+            fate = Fate.FILL.value
+        elif action[k] == TRADE or action[k] == EXECUTE:
+            fate = Fate.NO_AGGRESSOR.value if side[k] == NO_SIDE else Fate.ZERO_SIZE.value
+            if side[k] != NO_SIDE and size[k] and not fates[k]:
+                steps[count], types[count], sizes[count] = k, 5 - MO_B if side[k] == BID else MO_B, size[k]
+                count += 1
+        if not fates[k] and count == before:
+            fates[k] = fate
+        bids[k] = keys[BID, counts[BID] - 1] if counts[BID] else np.nan
+        asks[k] = -keys[ASK, counts[ASK] - 1] if counts[ASK] else np.nan
+    return count
+
+
+@compiled()
+def _write_depth(
+    clear: np.ndarray,
+    side: np.ndarray,
+    old_price: np.ndarray,
+    removed: np.ndarray,
+    price: np.ndarray,
+    added: np.ndarray,
+    keys: np.ndarray,
+    queues: np.ndarray,
+    counts: np.ndarray,
+    wanted: np.ndarray,
+    lot: float,
+    rows: np.ndarray,
+    out: np.ndarray,
+    offset: int,
+) -> None:
+    done = row = 0
+    for number in range(len(wanted)):
+        for k in range(done, wanted[number] + 1):
+            if clear[k]:
+                counts[BID] = counts[ASK] = 0
+            if added[k]:
+                _change(keys, queues, counts, side[k], price[k], added[k])
+            if removed[k]:
+                _change(keys, queues, counts, side[k], old_price[k], -removed[k])
+        done = wanted[number] + 1
+        for s in range(2):
+            for level in range(out.shape[1]):
+                j = counts[s] - 1 - level
+                rows[2 * s, level, row] = keys[s, j] if j >= 0 else np.nan
+                rows[2 * s + 1, level, row] = queues[s, j] if j >= 0 else 0
+        row += 1
+        if row == _ROWS or number + 1 == len(wanted):
+            for column in range(4):
+                divisor = lot if column % 2 else 1.0 - column  # ask prices are negated back
+                for level in range(out.shape[1]):
+                    source, target = rows[column, level], out[column, level, offset + number + 1 - row :]
+                    for j in range(row):
+                        target[j] = source[j] / divisor
+            row = 0
