@@ -33,7 +33,7 @@ class Instrument(Settings):
     feed: Feed | None = None
     download: Download | None = None  # where the feed's files come from
     simulation: SimulationSettings | None = None
-    analysis: Analysis = Analysis.model_validate({})
+    analysis: Analysis = Analysis()
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
