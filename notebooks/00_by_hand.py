@@ -246,7 +246,8 @@ radius = np.abs(np.linalg.eigvals(norms)).max()
 check("Norms of φ (Eq. 4)", norms, fit.norms().value, tolerance=0.01)
 theirs = np.reshape(six_types(fit.kernel("phi")).to_numpy(), phi.shape)
 check("Running integral of φ (Eq. 4)", np.cumsum(phi * v, axis=-1), np.cumsum(theirs * v, axis=-1), tolerance=0.01)
-pd.DataFrame(norms, index=qhlib.EVENTS, columns=qhlib.EVENTS).rename_axis(index="child", columns="parent").round(2)
+children = pd.DataFrame(norms, index=qhlib.EVENTS, columns=qhlib.EVENTS).rename_axis(index="child", columns="parent")
+children.map("{:z.2f}".format)
 
 
 # %%
@@ -269,8 +270,10 @@ measured, kernel, truth = (
 draw(left, event_edges, chi_NN[0, 0], measured, title=r"(a) Covariance $\chi_{NN}$", ylabel="1/s²")
 draw(right, event_edges, phi[0, 0], kernel, truth, title=r"(b) Kernel $\phi$", ylabel="1/s")
 right.legend()
-caption = """Cancellations at the bid, after one of their own kind, in a simulated market. The covariance counts every
-    generation of descendants, and so lasts longer than the kernel, which counts children alone."""
+caption = (
+    "Cancellations at the bid, after one of their own kind, in a simulated market. The covariance counts every "
+    "generation of descendants, and so lasts longer than the kernel, which counts children alone."
+)
 out.figure(figure, "by_hand_hawkes", caption)
 
 # %% [markdown]

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import exprel
 
 from qhlib.estimation.moments.grids import Grid, Grids
@@ -33,6 +32,8 @@ def fit_shifted_power_law(values: np.ndarray, grid: Grid) -> ShiftedPowerLaw:
 
     B lies between the first edge and the cut-off, and C between 0 and 5. For given B and C, the best A is a projection.
     """
+    from scipy.optimize import minimize  # slow to import, and only a summary needs it
+
     used = long_lags(grid)
     lags, weight = grid.centres[used], np.sqrt(grid.widths[used])
     size = float(np.linalg.norm(values[used] * weight))

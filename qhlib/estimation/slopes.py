@@ -23,7 +23,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from qhlib.estimation.linear import solve_normal
 from qhlib.estimation.moments.covariances import Covariances
@@ -115,6 +114,8 @@ def _within_bins(with_fine: Terms, counts: list[np.ndarray], h: Terms, maps: _Re
 @lru_cache(maxsize=4)
 def _refinement(grids: Grids) -> _Refinement:
     """The smooth curve is the derivative of a spline through a kernel's running integral, against the log-lag."""
+    from scipy.interpolate import CubicSpline  # slow to import, and only a fit needs it
+
     events, prices = grids.events, grids.prices
     first, bins = prices.bounds[1], len(prices)
     knots = np.log(prices.edges + first)
