@@ -12,6 +12,8 @@ import pandas as pd
 from qhlib.errors import InputError
 from qhlib.estimation.calibration import listed, threads
 from qhlib.estimation.fit import Fit
+from qhlib.estimation.frames import summary_frame
+from qhlib.estimation.quantities import Number
 from qhlib.liquidity import results
 from qhlib.liquidity.signals import LaggedSums, lagged_sums, signals
 from qhlib.liquidity.spread import SpreadTimes, effective_spread, row_durations, spread_times
@@ -103,6 +105,7 @@ class Spread:
     """The effective spread's distribution and its correlations with the signals, with 95% intervals.
 
     `levels` is the depth of the book. With one level, the quoted spread stands in for the effective spread.
+    `context` holds further rows for the summary, which say how far the signals can be trusted.
     """
 
     def __init__(
@@ -112,6 +115,7 @@ class Spread:
         sampling: Sampling,
         levels: int,
         label: str = "",
+        context: pd.DataFrame | None = None,
     ) -> None:
         self.levels, self.label, self.reference_volume = levels, label, sampling.reference_volume
         self._survival, self._correlations = results.survival_frame(times), {}
@@ -120,7 +124,7 @@ class Spread:
             frames = results.correlation_frames(blocks, sampling.step, method, sampling.cutoff)
             self._correlations[method] = frames[0]
             rows.append(frames[1])
-        self._summary = pd.concat(rows, ignore_index=True)
+        self._summary = pd.concat([*rows, context], ignore_index=True)
 
     def __repr__(self) -> str:
         return f"Spread({self.label or 'effective'}, reference volume {self.reference_volume:.4g})"
@@ -164,5 +168,9 @@ def analyse_spread(
         days, kernels = list(each(reduced, given, clocks, counts)), signal_kernels(fit)
         times = grouped((block for day in days for block in day.times), sum(counts))
         sums = grouped((block for day in days for block in correlate(day, sampling, kernels)), sum(counts))
-        label = "simulated market" if SIMULATED in given[0].notes else ""
-        return Spread(times, {fit.method: sums}, sampling, min(tape.levels for tape in given), label)
+        label, summary = "", fit.summary()
+        context = summary[summary.quantity.isin(["trend_signal_to_noise", "price_changes"])]
+        if SIMULATED in given[0].notes:
+            mark = summary_frame("", [[Number("simulated", "all", np.nan, 1.0, exact=True)]])
+            label, context = "simulated market", pd.concat([context, mark])
+        return Spread(times, {fit.method: sums}, sampling, min(tape.levels for tape in given), label, context)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from qhlib.resampling import Additive
 
@@ -27,13 +28,25 @@ class LaggedSums(Additive):
 def signals(
     at: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray, trend: np.ndarray, volatility: np.ndarray
 ) -> np.ndarray:
-    """(3, len(at)): SIGNALS from the price changes before each instant, with kernels Z and psi on the lag `edges`.
+    """(3, len(at)): SIGNALS at each instant t, from the price changes dP at earlier times s.
 
+        mu(t) = sum_s Z(t - s) dP_s          sigma^2(t) = sum_s |psi(t - s)| dP_s^2
+
+    `trend` and `volatility` are Z and psi on the lag bins between `edges`. Each is joined by straight lines from one
+    bin's centre to the next, and to zero at the last edge: steps would put a kink in the correlations at each edge.
     The magnitude of psi is used, since noise can make a bin negative and sigma^2 divides.
     """
-    before = np.searchsorted(times, at - edges[:, None])
-    sums, squares = (-np.diff(np.append(0.0, np.cumsum(x))[before], axis=0) for x in (changes, changes**2))
-    mu_2, sigma_2 = (trend @ sums) ** 2, np.abs(volatility) @ squares
+    knots = np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
+    before = np.searchsorted(times, at - knots[:, None])
+
+    def filtered(kernel: np.ndarray, x: np.ndarray) -> np.ndarray:
+        heights = np.concatenate([kernel[:1], kernel, [0.0]])
+        slopes = np.diff(heights) / np.diff(knots)
+        # Between each two knots, the sums of x and of s x.
+        sums, moments = (-np.diff(np.append(0.0, np.cumsum(y))[before], axis=0) for y in (x, times * x))
+        return (heights[:-1] - slopes * knots[:-1]) @ sums + slopes @ (at * sums - moments)
+
+    mu_2, sigma_2 = filtered(trend, changes) ** 2, np.maximum(filtered(np.abs(volatility), changes**2), 0)
     return np.array([mu_2, sigma_2, np.divide(mu_2, sigma_2, out=np.zeros_like(mu_2), where=sigma_2 > 0)])
 
 
@@ -42,9 +55,12 @@ def lagged_sums(series: np.ndarray, spread: np.ndarray, reach: int, blocks: int)
     result = []
     for block in np.array_split(np.arange(reach, len(spread) - reach), blocks):
         s, sums = spread[block].astype(np.float64), np.zeros((3, len(series), 2 * reach + 1))
-        for k, x in enumerate(series[:, block[0] - reach : block[-1] + reach + 1] if len(block) else ()):
-            ones = np.ones(len(s))
-            sums[:, k] = np.correlate(x, ones), np.correlate(x**2, ones), np.correlate(x, s)
+        if len(block):
+            x = series[:, block[0] - reach : block[-1] + reach + 1]
+            running = np.cumsum(np.pad([x, x**2], ((0, 0), (0, 0), (1, 0))), axis=-1)
+            sums[:2] = running[..., len(s) :] - running[..., : 2 * reach + 1]
+            size = fft.next_fast_len(x.shape[1], real=True)
+            sums[2] = fft.irfft(fft.rfft(x, size) * fft.rfft(s, size).conj(), size)[:, : 2 * reach + 1]
         result.append(LaggedSums(np.array([len(s), s.sum(), s @ s]), sums))
     return result
 

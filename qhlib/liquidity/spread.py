@@ -6,10 +6,12 @@ import numpy as np
 
 from qhlib.compiled import compiled
 from qhlib.market.clock import observed_by
+from qhlib.market.levels import Levels
 from qhlib.market.tape import Tape
 from qhlib.resampling import Additive
 
 MULTIPLES = (0.5, 1.0, 2.0)  # of the reference volume
+CHUNK = 2**15  # book rows at a time, so that a large day needs no large temporaries
 
 # Class k holds the spreads above WIDTHS[k - 1] and up to WIDTHS[k] ticks: each whole number, then steps of 4%.
 WIDTHS = np.unique(np.concatenate([np.arange(101), np.rint(100 * 1.04 ** np.arange(360))]))
@@ -37,30 +39,58 @@ def effective_spread(
     one level gives the quoted spread.
     """
     volume = volume if tape.levels > 1 else 0.0
-    ask, ask_short = _reach(tape.ask_prices[rows], tape.ask_sizes[rows], volume)
-    bid, bid_short = _reach(tape.bid_prices[rows], tape.bid_sizes[rows], volume)
+    ask, ask_short = _price_at(tape.ask_prices, tape.ask_sizes, volume, rows)
+    bid, bid_short = _price_at(tape.bid_prices, tape.bid_sizes, volume, rows)
     return np.rint((ask - bid) / tape.tick) + ask_short + bid_short, ask_short | bid_short
 
 
 def spread_times(tape: Tape, volume: float, block_of_row: np.ndarray, blocks: int) -> list[SpreadTimes]:
-    seconds, tallies = row_durations(tape), []
-    for multiple in MULTIPLES:
-        spread, censored = effective_spread(tape, multiple * volume)
-        classes = spread.astype(np.int64)
-        wide = classes > 100
-        classes[wide] = np.searchsorted(WIDTHS[:-1], spread[wide])
-        cell = (2 * block_of_row + censored) * len(WIDTHS) + classes
-        tallies.append(np.bincount(cell, seconds, 2 * blocks * len(WIDTHS)).reshape(blocks, 2, -1))
-    return [SpreadTimes(*block) for block in np.stack(tallies, axis=2)]
+    """For each block of the day, the seconds that the effective spread spent in each class of width."""
+    seconds, tallies = row_durations(tape), np.zeros((len(MULTIPLES), blocks * 2 * len(WIDTHS)))
+    for start in range(0, len(seconds), CHUNK):
+        rows = slice(start, start + CHUNK)
+        for tally, multiple in zip(tallies, MULTIPLES, strict=True):
+            spread, censored = effective_spread(tape, multiple * volume, rows)
+            classes = spread.astype(np.int64)
+            wide = classes > 100
+            classes[wide] = np.searchsorted(WIDTHS[:-1], spread[wide])
+            cell = (2 * block_of_row[rows] + censored) * len(WIDTHS) + classes
+            tally += np.bincount(cell, seconds[rows], len(tally))
+    return [SpreadTimes(*block) for block in tallies.reshape(len(MULTIPLES), blocks, 2, -1).transpose(1, 2, 0, 3)]
+
+
+def _price_at(
+    prices: np.ndarray | Levels, sizes: np.ndarray | Levels, volume: float, rows: np.ndarray | slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """The price at which one side adds up to `volume`, or its last, and whether it falls short."""
+    best_prices, best_sizes = (np.ascontiguousarray(side[rows, 0]) for side in (prices, sizes))
+    return _reach(best_prices, best_sizes, *_lines(prices, rows), *_lines(sizes, rows), volume)
+
+
+def _lines(side: np.ndarray | Levels, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+    """A table of levels, and the line of it that each of the rows has."""
+    if isinstance(side, Levels):
+        return side.table, side.rows[rows]
+    table = side[rows]
+    return table, np.arange(len(table), dtype=np.int32)
 
 
 @compiled()
-def _reach(prices: np.ndarray, sizes: np.ndarray, volume: float) -> tuple[np.ndarray, np.ndarray]:
-    reached, short = np.empty(len(prices)), np.empty(len(prices), dtype=np.bool_)
-    for row in range(len(prices)):
-        level, held = 0, sizes[row, 0]
-        while held < volume and level + 1 < sizes.shape[1] and sizes[row, level + 1] > 0:
+def _reach(
+    best_prices: np.ndarray,
+    best_sizes: np.ndarray,
+    prices: np.ndarray,
+    price_lines: np.ndarray,
+    sizes: np.ndarray,
+    size_lines: np.ndarray,
+    volume: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    reached, short = np.empty(len(best_prices)), np.empty(len(best_prices), dtype=np.bool_)
+    for row in range(len(best_prices)):
+        level, held, line = 0, best_sizes[row], size_lines[row]
+        while held < volume and level + 1 < sizes.shape[1] and sizes[line, level + 1] > 0:
             level += 1
-            held += sizes[row, level]
-        reached[row], short[row] = prices[row, level], held < volume
+            held += sizes[line, level]
+        reached[row] = prices[price_lines[row], level] if level else best_prices[row]
+        short[row] = held < volume
     return reached, short

@@ -6,25 +6,27 @@ tapes = [market.tape(date) for date in trading_dates(market.settings)]
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from qhlib.errors import InputError
 from qhlib.market import price
 from qhlib.market.day import Day
+from qhlib.market.levels import Levels, expanded
 from qhlib.market.tape import Tape
 from qhlib.simulation.activity import draw_activity
+from qhlib.simulation.loop import PAYBACK, Book
 from qhlib.simulation.model import Model
 from qhlib.simulation.outside import outside_price
 from qhlib.simulation.planting import both_sides, plant
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.simulation.thinning import MOST_EVENTS, PAYBACK, Book, Path, simulate
+from qhlib.simulation.thinning import MOST_EVENTS, Books, Path, simulate
 
 OPEN = dt.time(8, 0, tzinfo=dt.UTC)
 FIRST_BID = 10_000  # ticks
 OUTSIDE_STEP = 10.0  # ticks, root mean square
 PILOT_EVENTS = 1_000_000  # in one run
-PILOT_DAYS = 20  # at most, in one run
 SMOOTH = {"u_shape": 0.0, "day_spread": 0.0, "news": 0.0, "clock": 0.0, "tail": None}  # as pilot runs are
 
 
@@ -40,13 +42,16 @@ class Market:
 
     def tape(self, date: dt.date) -> Tape:
         """The day, which depends on the seed and the date alone."""
-        rng = np.random.default_rng([self.settings.seed, date.toordinal()])
-        return self._write(date, *self._run(self.settings.duration, rng))
+        return expanded(self.compact_tape(date))
+
+    def compact_tape(self, date: dt.date) -> Tape:
+        """The same day with its book as Levels, in about 50 bytes an event at any depth."""
+        return self.write(date, self.run(np.random.default_rng([self.settings.seed, date.toordinal()])))
 
     def days(self) -> list[Day]:
         """Every day as the estimator should see it: with the surprise that was fed back, and no U-shape."""
         flat = replace(self, settings=self.settings.model_copy(update={"u_shape": 0.0}))
-        return [flat._day(flat.tape(date)) for date in trading_dates(self.settings)]
+        return [flat._day(flat.compact_tape(date)) for date in trading_dates(self.settings)]
 
     def _day(self, tape: Tape) -> Day:
         times, changes = price.micro_price_changes(tape)
@@ -54,55 +59,57 @@ class Market:
             duration=tape.duration,
             event_times=tape.event_times,
             event_types=tape.event_types,
-            event_sizes=tape.event_sizes.copy(),
+            event_sizes=tape.event_sizes,
             price_times=times,
             price_changes=price.surprise(changes, self.book.predictor),
         )
 
-    def _run(self, duration: float, rng: np.random.Generator) -> tuple[Path, np.ndarray]:
-        """The path, and the times of its book rows."""
+    def run(self, rng: np.random.Generator, until_crisis: bool = False) -> Path:
+        """One day, in the model's own time. With `until_crisis` it ends soon after the book empties."""
         s = self.settings
-        warm_up = min(s.memory, duration) / 2
+        warm_up = min(s.memory, s.duration) / 2
         if s.price == "book":
-            warm_up = max(warm_up, min(10 * PAYBACK / s.rate[1], duration))  # for the queues and sizes to settle
-        activity = draw_activity(s, -warm_up, duration, rng)
+            warm_up = max(warm_up, min(10 * PAYBACK / s.rate[1], s.duration))  # for the queues and sizes to settle
+        activity = draw_activity(s, -warm_up, s.duration, rng)
         if s.price == "book":
-            path = simulate(self.model, duration, rng, self.variance, self.book, warm_up, activity)
-            return path, np.append(0.0, path.times)
+            return simulate(self.model, s.duration, rng, self.variance, self.book, warm_up, activity, until_crisis)
         times, changes = outside_price(
-            -warm_up, duration, s.price_gap, self.variance, s.clustering, rng, activity, s.tail
+            -warm_up, s.duration, s.price_gap, self.variance, s.clustering, rng, activity, s.tail
         )
         changes = np.rint(changes)
-        path = simulate(self.model, duration, rng, self.variance, (times, changes), warm_up, activity)
+        path = simulate(self.model, s.duration, rng, self.variance, (times, changes), warm_up, activity)
         # The quotes follow the price with equal queues, so that the micro-price is the outside price.
         bids = np.append(0.0, np.cumsum(changes[times > 0]))
         queues = np.ceil(rng.gamma(2, s.queue_size / 2, (len(bids), 2, s.levels)))
         queues[:, 1, 0] = queues[:, 0, 0]
         sizes = rng.geometric(1 / self.book.mean_sizes[path.types]).astype(np.float64)
-        path = replace(path, sizes=sizes, quotes=np.column_stack([bids, bids + 1]), queues=queues)
-        return path, np.append(0.0, times[times > 0])
+        quotes = np.column_stack([bids, bids + 1])
+        books = Books(np.append(0.0, times[times > 0]), queues[:, :, 0], np.arange(len(bids)), quotes, queues)
+        return replace(path, sizes=sizes, books=books)
 
-    def _write(self, date: dt.date, path: Path, book_times: np.ndarray) -> Tape:
-        s = self.settings
-        quotes, behind = path.quotes.T + FIRST_BID, np.arange(s.levels)
-        bids, asks = np.add.outer(-behind, quotes[0]), np.add.outer(behind, quotes[1])
-        bids *= s.tick
-        asks *= s.tick
+    def write(self, date: dt.date, path: Path) -> Tape:
+        """A path as a Tape: in clock time and units of price, with its book as Levels."""
+        s, books = self.settings, path.books
+        assert books is not None
+        book_times = _clock_time(books.times, s)
+        sides: dict[str, Any] = {}
+        for side, (name, outward) in enumerate([("bid", -1), ("ask", 1)]):
+            quotes, quote_of_book = np.unique(books.quotes[:, side], return_inverse=True)
+            ladders = np.add.outer(quotes + FIRST_BID, outward * np.arange(s.levels)) * s.tick
+            sides[f"{name}_prices"] = Levels(ladders, quote_of_book.astype(np.int32)[books.rows])
+            sides[f"{name}_sizes"] = Levels(books.queues[:, side], books.rows, books.best[:, side])
         return Tape(
             date=date,
             opens_at=int(dt.datetime.combine(date, OPEN).timestamp()) * 10**9,
             duration=s.duration,
             tick=s.tick,
             spans=np.array([[0.0, s.duration]]),
-            event_times=_clock_time(path.times, s),
+            event_times=book_times[1:] if s.price == "book" else _clock_time(path.times, s),
             event_types=path.types,
             event_sizes=path.sizes,
-            book_times=_clock_time(book_times, s),
-            bid_prices=bids.T,
-            bid_sizes=path.queues[:, 0],
-            ask_prices=asks.T,
-            ask_sizes=path.queues[:, 1],
+            book_times=book_times,
             audit={"events": len(path.times)},
+            **sides,
         )
 
 
@@ -113,26 +120,30 @@ def trading_dates(settings: SimulationSettings) -> list[dt.date]:
 def build_market(settings: SimulationSettings, predictor_order: int = 10) -> Market:
     """Plant the kernels. When the book makes the price, pilot runs find its predictor and its Delta_2.
 
-    The surprise that is fed back is then the one the pipeline computes, so the planted kernels are the truth.
+    The surprise that is fed back is then the one that the pipeline computes, up to the predictor's sampling noise.
     """
     s = settings
     rates = both_sides(s.rate)
     if rates.sum() * s.duration > MOST_EVENTS:
         raise InputError(f"rate and duration ask for over {MOST_EVENTS:,} events a day: lower one of them")
     book = Book(s.levels, np.array(s.mean_volume), s.queue_size, s.opening_size, np.zeros(predictor_order))
+    if s.drain and s.outflow:
+        pull = s.drain / s.recovery / s.outflow
+        book = book._replace(pull=pull, recovery=s.recovery, fill=1 / (1 + s.drain), comeback=s.comeback)
     variance = OUTSIDE_STEP**2 / s.price_gap
-    events = min(PILOT_EVENTS, rates.sum() * s.duration * PILOT_DAYS)
+    events = min(PILOT_EVENTS, rates.sum() * s.duration * s.pilot_days)
     pilot = s.model_copy(update={"duration": events / rates.sum(), "tick": 1.0, **SMOOTH})
     rng = np.random.default_rng([s.seed, 0])
     market = Market(pilot, plant(s, variance), variance, book)
     if s.price == "book":
         still = s.model_copy(update={"base_ratio": None, "trace_ratio": (0, 0, 0), "linear_ratio": (0, 0, 0)})
-        market = replace(market, model=plant(still, variance))
-        # An error of 1% in the predictor's sum is one of 2% in the trend's strength: so a pilot of about 20 days.
-        runs = max(4, min(20, round(PILOT_DAYS * s.duration / pilot.duration)))
-        market = _tuned(_tuned(market, 1, rng), runs, rng)
+        market = _tuned(replace(market, model=plant(still, variance), book=book._replace(pull=0.0)), 1, rng)
+        if book.pull:  # the first run held the depth at its mean, and one that varies gives another Delta_2
+            market = _tuned(replace(market, book=market.book._replace(pull=book.pull)), 1, rng)
+        # An error of 1% in the predictor's sum is one of 2% in the trend's strength.
+        market = _tuned(market, max(4, min(20, round(s.pilot_days * s.duration / pilot.duration))), rng)
     else:
-        market = replace(market, floored=market._run(pilot.duration, rng)[0].floored)
+        market = replace(market, floored=market.run(rng).floored)
     return replace(market, settings=s)
 
 
@@ -141,8 +152,8 @@ def _tuned(market: Market, runs: int, rng: np.random.Generator) -> Market:
     s, order = market.settings, len(market.book.predictor)
     moves, floored, events = [], 0.0, 0
     for _ in range(runs):
-        path, book_times = market._run(s.duration, rng)
-        moves.append(price.micro_price_changes(market._write(s.first_date, path, book_times))[1])
+        path = market.run(rng)
+        moves.append(price.micro_price_changes(market.write(s.first_date, path))[1])
         floored, events = floored + path.floored / runs, events + len(path.times)
     changes = np.concatenate(moves)
     if len(changes) < 50:
@@ -157,7 +168,8 @@ def _clock_time(times: np.ndarray, s: SimulationSettings) -> np.ndarray:
     """From the model's time to the clock's, and to its tick. Activity is 1 + u_shape (3 x^2 - 1) / 2, x in ±1."""
     x = np.linspace(-1, 1, 1025)
     elapsed = (x + 1 + s.u_shape * (x**3 - x) / 2) * s.duration / 2
-    nanoseconds = np.rint(np.interp(times, elapsed, (x + 1) * s.duration / 2) * 1e9)
+    clock = np.interp(times, elapsed, (x + 1) * s.duration / 2)
+    np.rint(np.multiply(clock, 1e9, out=clock), out=clock)  # in place, as a day may be large
     if s.clock:
-        nanoseconds -= nanoseconds % round(s.clock * 1e9)
-    return np.minimum(nanoseconds / 1e9, s.duration)
+        clock -= clock % round(s.clock * 1e9)
+    return np.minimum(np.divide(clock, 1e9, out=clock), s.duration, out=clock)

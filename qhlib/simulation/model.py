@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+OUTFLOW = np.array([1, -1, 1, 1, -1, 1]) / 2  # from the mean side of the book, for each lot of each event type
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -30,6 +32,10 @@ class Model:
         return replace(
             self, linear=self.linear / tick, volatility=self.volatility / square, strength=self.strength / square
         )
+
+    def with_feedback(self, scale: float) -> "Model":
+        """The same model with `scale` times its quadratic kernel K, in both its trend and its volatility."""
+        return replace(self, volatility=scale * self.volatility, strength=scale * self.strength)
 
     def rates(self, variance: float) -> np.ndarray:
         """Mean intensities (Eq. 3a) under a martingale price whose Delta_2 is `variance`."""

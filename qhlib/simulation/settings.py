@@ -3,16 +3,16 @@
 import datetime as dt
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from qhlib.market.tape import MAX_LEVELS
 from qhlib.settings import Settings
+from qhlib.simulation.model import OUTFLOW
 
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Volume = Annotated[float, Field(ge=1)]
-
-NEWS_MEMORY = 3600.0
 
 
 class SimulationSettings(Settings):
@@ -47,7 +47,7 @@ class SimulationSettings(Settings):
     # What makes real markets rough. None of it is feedback.
     day_spread: float = Field(0.0, ge=0, le=2)  # standard deviation of the log level of a day
     news: float = Field(0.0, ge=0, le=2)  # standard deviation of the log of a hidden factor within the day
-    news_memory: float = Field(NEWS_MEMORY, ge=10)  # seconds
+    news_memory: float = Field(3600.0, ge=10)  # seconds
     clock: float = Field(0.0, ge=0, le=10)  # times are rounded down to this many seconds
     tail: float | None = Field(None, gt=2)  # outside price: degrees of freedom of Student's t
 
@@ -56,6 +56,16 @@ class SimulationSettings(Settings):
     queue_size: Volume = 60.0  # mean volume of a level behind the best
     opening_size: Volume = 25.0  # mean size of a limit order placed inside the spread
     levels: int = Field(5, ge=2, le=MAX_LEVELS)
+    drain: float = Field(0.0, ge=0, le=20)  # lots behind the best that mean feedback cancels, for each that it leaves
+    recovery: float = Field(600.0, ge=1)  # seconds in which drained levels refill
+    comeback: Share = 0.8  # of the volume drained from a level, what returns when it becomes the best
+    pilot_days: int = Field(20, ge=1, le=20)  # book price: about this many days find its predictor and Delta_2
+
+    @property
+    def outflow(self) -> float:
+        """The mean net volume a second that quadratic feedback takes directly from one best queue."""
+        events = np.multiply(self.rate, self.trace_ratio)
+        return float(OUTFLOW * self.mean_volume @ np.append(events, events[::-1]))
 
     @model_validator(mode="after")
     def _refuse_explosive(self) -> Self:
@@ -72,8 +82,16 @@ class SimulationSettings(Settings):
     def _refuse_idle(self) -> Self:
         if self.tail is not None and self.price == "book":
             raise ValueError('tail has no effect on a price that the book makes: set price = "outside", or remove it')
-        if self.news_memory != NEWS_MEMORY and not self.news:
-            raise ValueError("news_memory has no effect while news is 0: set news, or remove it")
+        for name, needed in {"news_memory": "news", "recovery": "drain", "comeback": "drain"}.items():
+            if getattr(self, name) != type(self).model_fields[name].default and not getattr(self, needed):
+                raise ValueError(f"{name} has no effect while {needed} is 0: set {needed}, or remove it")
+        if self.drain and self.price == "outside":
+            raise ValueError('drain has no effect on an outside price\'s book: set price = "book", or drain = 0')
+        if self.drain and any(self.trace_ratio) and self.outflow <= 0:
+            raise ValueError(
+                "drain has nothing to follow: with this rate, trace_ratio and mean_volume, feedback brings a queue "
+                "as much volume as it takes, or more. Lower the trace_ratio of limit orders, or set drain = 0"
+            )
         if abs(self.clock * 1e9 - round(self.clock * 1e9)) > 1e-5 or 0 < self.clock < 1e-9:
             raise ValueError("clock must be a whole number of nanoseconds, given in seconds")
         return self

@@ -1,3 +1,5 @@
+import datetime as dt
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from qhlib.liquidity.signals import asymmetry, lagged_sums, signals
 from qhlib.liquidity.spread import WIDTHS, effective_spread, row_durations, spread_times
 from qhlib.liquidity.tail import fit_tail, survival, tail_range
 from qhlib.resampling import total
-from tests.markets import tape
+from tests.markets import market, tape
 
 
 def test_flux_of_the_papers_table_2():
@@ -62,15 +64,26 @@ def test_two_widths_make_no_tail():
     assert np.isnan(fit_tail(exact, 0 * exact, 1).exponent)
 
 
-def test_signals_use_the_past_alone():
-    mu_2, sigma_2, ratio = signals(
-        np.array([1.0, 2.5, 9.0]),
-        np.array([1.0, 2.0]),
-        np.array([1.0, 2.0]),
-        np.array([0, 1, 3]),
-        *np.array([[2, 1], [1, -3]]),
-    )
-    np.testing.assert_allclose([mu_2, sigma_2, ratio], [[0, 25, 0], [0, 7, 0], [0, 25 / 7, 0]])
+def test_signals_are_sums_over_the_past_with_continuous_kernels():
+    rng, edges = np.random.default_rng(0), np.array([0, 1, 3, 9.0])
+    times, changes = np.sort(rng.uniform(30_000, 30_100, 25)), rng.normal(size=25)
+    at = np.append(np.linspace(29_990, 30_120, 400), times)
+    lags, knots = at[:, None] - times, [0.5, 2, 6, 9]
+    trend, volatility = (np.where(lags > 0, np.interp(lags, knots, k), 0) for k in ([2, 1, -1, 0], [1, 3, 0.5, 0]))
+    mu_2, sigma_2, ratio = signals(at, times, changes, edges, np.array([2, 1, -1]), np.array([1, -3, 0.5]))
+    np.testing.assert_allclose([mu_2, sigma_2], [(trend @ changes) ** 2, volatility @ changes**2], atol=1e-8)
+    np.testing.assert_allclose(ratio * sigma_2, mu_2)
+    assert (sigma_2 == 0).tolist() == (volatility.sum(axis=1) == 0).tolist()
+
+
+def test_a_compact_book_has_the_same_spread_in_any_chunks(monkeypatch):
+    plain, compact = (make(dt.date(2025, 3, 10)) for make in (market("book").tape, market("book").compact_tape))
+    blocks = (plain.book_times > 2000).astype(int)
+    expected = spread_times(plain, 400.0, blocks, 2)
+    monkeypatch.setattr("qhlib.liquidity.spread.CHUNK", 5000)
+    for found, wanted in zip(spread_times(compact, 400.0, blocks, 2), expected, strict=True):
+        assert wanted.censored.any()
+        np.testing.assert_allclose([found.exact, found.censored], [wanted.exact, wanted.censored])
 
 
 def test_a_signal_that_leads_the_spread_shows_at_negative_lags():

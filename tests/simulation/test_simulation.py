@@ -1,18 +1,23 @@
 import dataclasses
 import datetime as dt
 
+import numba
 import numpy as np
 import pydantic
 import pytest
 from scipy import stats
 
 import qhlib
+from qhlib.market.levels import SIDES, Levels, narrowed
+from qhlib.simulation import thinning
 from qhlib.simulation.book import build_market
+from qhlib.simulation.lanes import LANES, scale_row
+from qhlib.simulation.loop import _fade
 from qhlib.simulation.model import spectral_radius
 from qhlib.simulation.outside import outside_price
 from qhlib.simulation.planting import plant
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.simulation.thinning import _fade, simulate
+from qhlib.simulation.thinning import simulate
 from qhlib.study.instruments import load_instrument
 from qhlib.study.template import template_root
 from tests.markets import days, market
@@ -62,7 +67,43 @@ def test_thinning_follows_the_intensity_even_where_kernels_are_negative():
 
 def test_the_quick_exponential():
     x = np.append(0, np.geomspace(1e-9, 1e6, 500))
-    np.testing.assert_allclose([_fade(value) for value in x], np.exp(-x), rtol=0, atol=1e-13)
+    np.testing.assert_allclose(numba.njit(lambda x: [_fade(value) for value in x])(x), np.exp(-x), rtol=0, atol=1e-13)
+
+
+def test_the_vector_instructions_against_numpy():
+    rng = np.random.default_rng(0)
+    rows, factors = rng.normal(size=(3, 2 * LANES)), rng.random(2 * LANES)
+    expected = rows * [np.ones_like(factors), factors, np.ones_like(factors)]
+    sums = numba.njit(lambda rows, factors: scale_row(rows, 1, factors))(rows, factors)
+    np.testing.assert_array_equal(rows, expected)
+    np.testing.assert_allclose(sums, [expected[1].sum(), np.abs(expected[1]).sum()])
+
+
+@pytest.mark.parametrize(
+    ("settings", "events", "last"),
+    [({"price": "outside"}, 4333, 999.528903403), ({"u_shape": 0.5, "tick": 0.01}, 4180, 999.920152447)],
+)
+def test_a_version_1_instrument_keeps_its_days(settings, events, last):
+    times = build_market(SimulationSettings(duration=1000, **settings)).tape(MONDAY).event_times
+    assert (len(times), times[-1]) == (events, pytest.approx(last, abs=1e-6))
+
+
+def test_a_day_is_the_same_in_any_chunks_and_in_its_compact_form(monkeypatch):
+    small = build_market(SimulationSettings(duration=300, memory=10, drain=2, levels=10, tick=0.01))
+    tape = small.tape(MONDAY)
+    monkeypatch.setattr(thinning, "CHUNK", 7)
+    compact = small.compact_tape(MONDAY)
+    np.testing.assert_array_equal(compact.event_times, tape.event_times)
+    for name in SIDES:
+        plain, levels = getattr(tape, name), getattr(compact, name)
+        assert type(plain) is np.ndarray and plain.dtype == np.float64 and isinstance(levels, Levels)
+        for key in (np.s_[:], np.s_[:, 0], np.s_[5:9, 3], np.array([4, 2]), np.s_[7, 0], np.s_[-1], np.s_[:, 1:]):
+            np.testing.assert_array_equal(levels[key], plain[key], strict=True)
+
+
+def test_storage_is_narrowed_only_where_that_is_exact():
+    assert narrowed(np.array([3.0, 2.0**24])).dtype == np.float32
+    assert narrowed(np.array([3.0, 2.0**24 + 1])).tolist() == [3, 2**24 + 1]
 
 
 def test_events_move_the_queues_as_a_plain_book_would():
