@@ -9,6 +9,7 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -21,7 +22,7 @@ from qhlib.estimation.plan import Plan, make_plan, survey
 from qhlib.machine import available_cores
 from qhlib.market.analysis import Analysis
 from qhlib.market.day import Day
-from qhlib.market.tape import SIMULATED, Tape
+from qhlib.market.tape import Tape, label_of
 from qhlib.market.ties import untied
 from qhlib.resampling import blocks_per_day, grouped
 
@@ -32,10 +33,13 @@ OF_TAPES = ("price_sampling", "predictor_order", "rescale_time", "equalise_days"
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PreparedDay(Day):
-    """A Day that remembers how it was made, so that it calibrates as its Tape does. An altered copy forgets."""
+    """A Day that remembers how it was made, so that it calibrates as its Tape does. An altered copy forgets.
+
+    It keeps its Tape's notes, and so its label if it is simulated.
+    """
 
     plan: Plan | None = field(default=None, init=False)
-    notes: tuple[str, ...] = field(default=(), init=False)
+    notes: tuple[str, ...] = ()
 
 
 def calibrate(
@@ -55,7 +59,7 @@ def calibrate(
     """
     methods.check(method)
     given: list[Any] = listed(days, Day, Tape)
-    if cutoff is not None and not (isinstance(cutoff, Real) and cutoff > 0):
+    if cutoff is not None and (isinstance(cutoff, np.timedelta64) or not (isinstance(cutoff, Real) and cutoff > 0)):
         raise InputError(f"cutoff must be a positive number of seconds, not {cutoff!r}")
     settings = Analysis().overridden({"cutoff": cutoff, **analysis})
     with threads(jobs) as each:
@@ -67,7 +71,7 @@ def calibrate(
             )
         durations, joint = [day.duration for day in given], method == "joint"
         notes = _notes(given)
-        label = "simulated market" if SIMULATED in notes else ""
+        label = label_of(notes)
         if plan := _shared_plan(given, settings.cutoff):
             plan = replace(plan, analysis=plan.analysis.overridden({"baseline": analysis.get("baseline")}))
             return plan.fit(_measured(given, plan.grids, joint, plan.blocks(durations), each), method, label, notes)
@@ -98,7 +102,7 @@ def listed(given: Any, *kinds: type[T]) -> list[T]:
     """One or several Tapes or Days as a list, all of one of `kinds`. Anything else is refused, with the way there."""
     names: dict[type, str] = {Day: "qhlib.Day", Tape: "Tape"}
     wanted = " or ".join(names[kind] for kind in kinds)
-    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping | pd.DataFrame)
+    several = np.iterable(given) and not isinstance(given, str | Mapping | pd.DataFrame)
     items = list(given) if several else [given]
     if items and any(all(isinstance(item, kind) for item in items) for kind in kinds):
         return items
@@ -122,8 +126,8 @@ def _prepared(tapes: list[Tape], analysis: Analysis, each: Callable[..., Iterato
     plan = make_plan(list(each(partial(survey, analysis=analysis), tapes)), analysis)
 
     def prepared(tape: Tape) -> PreparedDay:
-        day = PreparedDay(**vars(plan.prepare(tape)))
-        vars(day).update(plan=plan, notes=tape.notes)
+        day = PreparedDay(**vars(plan.prepare(tape)), notes=tape.notes)
+        object.__setattr__(day, "plan", plan)
         return day
 
     return list(each(prepared, tapes))

@@ -28,6 +28,8 @@ class SimulatedTapes(list[Tape]):
             raise InputError(f"planted takes a Fit of these Tapes, for its bins and rates, not {type(fit).__name__}")
         if not isinstance(fit.prepare, Preparation):
             return planted(self._market, fit.measured)
+        if "simulated" not in fit.label:
+            raise InputError("this Fit is of other Tapes, which are not simulated: calibrate these first")
         order = len(self._market.book.predictor)
         if fit.prepare.price_sampling != "mid" or len(fit.prepare.predictor) != order:
             raise InputError(

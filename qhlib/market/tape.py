@@ -1,6 +1,7 @@
 """One trading day in clock time, the same for every source."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,11 @@ MAX_LEVELS = 10
 
 SIMULATED = "This market is simulated: it tests the method, and says nothing of real order books."
 """The note that marks a simulated Tape."""
+
+
+def label_of(notes: Sequence[str]) -> str:
+    """What to call results whose Tapes have these notes."""
+    return "simulated market" if SIMULATED in notes else ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -92,7 +92,8 @@ def test_unseen_tapes_take_the_clock_and_predictor_of_the_fit(tapes):
     for other in ({"opens_at": tapes[7].opens_at + 1800 * 10**9}, {"duration": 3000.0}):
         with pytest.raises(qhlib.InputError, match="same open, close and timezone"):
             prepare(replace(tapes[7], **other))
-    assert qhlib.calibrate(replace(seen), cutoff=10).prepare is None
+    altered = qhlib.calibrate(replace(seen), cutoff=10)
+    assert altered.prepare is None and "simulated" in altered.label
 
 
 def test_the_range_of_the_radius_undoes_a_slow_factor():
@@ -134,11 +135,12 @@ def test_an_uncertain_profile_is_noted_and_a_sure_one_is_not(fit):
         ("simulate(dais=3)", "'days'"),
         ("simulate(spectral_radius=0.99)", "explosive"),
         ("tapes.planted('joint')", "takes a Fit"),
+        ("tapes.planted(calibrate(replace(tapes[0], notes=())))", "other Tapes"),
         ("open_run(tapes)", "qhlib.calibrate"),
     ],
 )
 def test_a_wrong_argument_is_refused_in_pythons_terms(call, message, tapes, fit):
     names = ("calibrate", "to_days", "to_frame", "analyse_spread", "simulate", "open_run")
     with pytest.raises(qhlib.InputError, match=message) as caught:
-        eval(call, {"tapes": tapes, "fit": fit, **{name: getattr(qhlib, name) for name in names}})
+        eval(call, {"tapes": tapes, "fit": fit, "replace": replace, **{name: getattr(qhlib, name) for name in names}})
     assert "--" not in str(caught.value) and "instrument file" not in str(caught.value)
