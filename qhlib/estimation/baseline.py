@@ -43,6 +43,8 @@ def choose(regression: Regression) -> Baseline:
     """The first rung whose estimate no freer one undercuts by more than noise (Lepski's rule).
 
     Slow activity that a baseline cannot follow is put down to the kernels, so it always raises the excited share.
+    Where it varies within the day, halving the window halves that bias, and the first rung to pass still holds a bias
+    as large as the noise. So there the choice is the rung after it.
     """
     rungs = ladder(regression)
     if "day" in rungs and days_differ(regression):
@@ -52,11 +54,13 @@ def choose(regression: Regression) -> Baseline:
         return rungs[0]
     shares, errors = excited_shares(regression, rungs)
     critical = stdtrit(blocks - 1, 1 - LEVEL)
-    for k, rung in enumerate(rungs):
+
+    def passes(k: int) -> bool:
         noise = np.linalg.norm(errors[k] - errors[k:], axis=1)
-        if (shares[k] - shares[k:] <= np.maximum(critical * noise, NEGLIGIBLE)).all():
-            return rung
-    return rungs[-1]
+        return bool((shares[k] - shares[k:] <= np.maximum(critical * noise, NEGLIGIBLE)).all())
+
+    first = next(filter(passes, range(len(rungs))))
+    return rungs[first if isinstance(rungs[first], str) else min(first + 1, len(rungs) - 1)]
 
 
 def radii(regression: Regression) -> dict[Baseline, float]:

@@ -26,6 +26,8 @@ def short_fit(method):
     [
         ({"duration": 0}, "duration must be a positive"),
         ({"duration": float("nan")}, "duration must be a positive"),
+        ({"duration": np.timedelta64(1, "h")}, "duration must be a positive number of seconds"),
+        ({"event_times": [np.ones(1), np.ones(2)]}, "not a list of arrays"),
         ({"event_times": [2, 1]}, r"event_times\[1\] is 1: times must be sorted"),
         ({"event_times": [1, 11]}, r"event_times\[1\] is 11: times must lie between"),
         ({"event_times": np.array([1, 2], "datetime64[s]")}, "array of numbers"),

@@ -68,11 +68,26 @@ def _features_beside(bins: int) -> list[np.ndarray]:
 
 
 @compiled()
+def _rank(times: np.ndarray, instant: int) -> int:
+    """How many of `times` are at or before `instant`. numba takes seconds to compile np.searchsorted."""
+    low, high = 0, len(times)
+    while low < high:
+        middle = (low + high) // 2
+        if times[middle] <= instant:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@compiled()
 def price_features(cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """(segments, features + 1): the price features on each (cuts[k], cuts[k + 1]], then a constant 1."""
     bins = len(edges) - 1
     features = np.empty((len(cuts) - 1, 2 * bins + bins * (bins + 1) // 2 + 1))
-    older = np.searchsorted(times, cuts[0] - edges, side="right")  # price changes past each edge
+    older = np.zeros(bins + 1, dtype=np.int64)  # price changes past each edge
+    for a in range(bins + 1):
+        older[a] = _rank(times, cuts[0] - edges[a])
     sums, squares = np.zeros(bins), np.zeros(bins)
     for a in range(bins):
         for change in changes[older[a + 1] : older[a]]:
@@ -107,7 +122,7 @@ def flows_by_segment(
 ) -> np.ndarray:
     """(segments, 8): the events of each type in each (cuts[k], cuts[k + 1]], then the sums of dP^2 and of dP."""
     flows = np.zeros((len(cuts) - 1, 8))
-    n, p = np.searchsorted(times, cuts[0], side="right"), np.searchsorted(price_times, cuts[0], side="right")
+    n, p = _rank(times, cuts[0]), _rank(price_times, cuts[0])
     for k in range(len(cuts) - 1):
         while n < len(times) and times[n] <= cuts[k + 1]:
             flows[k, types[n]] += 1
@@ -129,7 +144,7 @@ def event_integrals(
     The integral is a second difference of I_j(u), the sum of u - t over the events t <= u of type j. I_j may wrap
     around in int64, but its differences are exact.
     """
-    oldest, newest = np.searchsorted(times, cuts[0] - edges[-1]), np.searchsorted(times, cuts[-1], side="right")
+    oldest, newest = _rank(times, cuts[0] - edges[-1] - 1), _rank(times, cuts[-1])
     padded = np.full(newest - oldest + 9, np.iinfo(np.int64).max)
     running = np.zeros((newest - oldest + 1, 12), dtype=np.int64)  # counts, then sums of times
     for n in range(newest - oldest):
@@ -141,7 +156,9 @@ def event_integrals(
     integrals = np.empty((len(cuts), (len(edges) - 1) * 6))
     so_far = np.zeros((len(edges) - 1) * 6)
     at_ends = np.zeros((weights.shape[1], len(edges) - 1, 6))
-    ranks = np.searchsorted(padded, cuts[0] - edges, side="right").astype(np.uint64)
+    ranks = np.empty(len(edges), dtype=np.uint64)
+    for e in range(len(edges)):
+        ranks[e] = _rank(padded, cuts[0] - edges[e])
     current, previous = np.zeros(len(edges) * 6, dtype=np.int64), np.zeros((len(edges) - 1) * 6, dtype=np.int64)
     for k in range(len(cuts)):
         for e in range(len(edges)):

@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import qhlib
+from qhlib.market.ties import untied
+from tests.markets import random_day
+
+
+@pytest.mark.parametrize("tick", [1.0, 0.25, 0.01])
+@pytest.mark.parametrize("seed", range(3))
+def test_events_stay_in_their_tick_and_price_changes_go_into_the_next(tick, seed):
+    day = random_day(np.random.default_rng(seed), events=1000, clock=tick)
+    spread = untied(day)
+    assert spread.ties == (tick, 1000 - len(set(day.event_times)), True)
+    assert (np.diff(spread.event_times) > 0).all() or spread.event_times[-1] == day.duration
+    moved, delayed = (spread.event_times - day.event_times) / tick, (spread.price_times - day.price_times) / tick
+    assert moved.min() >= 0 and moved.max() <= 1 + 1e-9 and abs(moved.mean() - 0.5) < 0.04  # 4 standard errors
+    inside = spread.price_times < day.duration
+    assert (np.abs(delayed[inside] - 1.5) <= 0.5 + 1e-9).all()
+    np.testing.assert_array_equal(spread.event_types, day.event_types)
+    np.testing.assert_array_equal(untied(day).event_times, spread.event_times)
+    assert untied(spread) is spread
+
+
+def test_a_few_ties_are_counted_and_left_where_they_are():
+    day = random_day(np.random.default_rng(0))
+    times = day.event_times.copy()
+    times[10] = times[9]
+    found = untied(replace(day, event_times=times))
+    assert found.ties.events >= 1 and not found.ties.spread
+    np.testing.assert_array_equal(found.event_times, times)
+
+
+def test_a_day_that_is_rounded_after_it_was_untied_is_untied_again():
+    day = untied(random_day(np.random.default_rng(0)))
+    assert untied(replace(day, event_times=np.floor(day.event_times))).ties.tick == 1
+
+
+def test_placebos_keep_the_events_and_the_sizes_of_price_changes():
+    days = [random_day(np.random.default_rng(seed), duration) for seed, duration in enumerate((30.0, 20.0))]
+    signs, swapped, (alone,) = (
+        qhlib.placebo(days, "signs"),
+        qhlib.placebo(days, "prices"),
+        qhlib.placebo(days[:1], "prices"),
+    )
+    assert set(signs[0].price_changes / days[0].price_changes) == {-1, 1}
+    np.testing.assert_allclose(swapped[0].price_times, 1.5 * days[1].price_times)
+    np.testing.assert_allclose(alone.price_times, np.sort((days[0].price_times + 15) % 30))
+    np.testing.assert_array_equal(swapped[1].event_times, days[1].event_times)
+    with pytest.raises(qhlib.InputError, match="'signs' or 'prices'"):
+        qhlib.placebo(days, "days")
