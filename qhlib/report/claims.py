@@ -57,8 +57,8 @@ def judge(summary: pd.DataFrame, fit: Fit, levels: int, planted: Kernels | None 
         if verdict == FAILS and claim.lags_matter and numbers.cutoff < PAPER_CUTOFF:
             verdict, words = OPEN, f"{words}, but only up to {numbers.cutoff:g} s"
         if item.depth and levels == 1:
-            quoted = {HOLDS: "true", FAILS: "false", OPEN: "also open"}[verdict]
-            verdict, words = OPEN, f"no depth; {quoted} of the quoted spread ({words})"
+            quoted = {HOLDS: "it holds", FAILS: "it fails", OPEN: "it is open too"}[verdict]
+            verdict, words = OPEN, f"the data have no depth; for the quoted spread {quoted} ({words})"
         truth = "" if math.isnan(estimate.planted) else HOLDS if item.allows(estimate.planted) else FAILS
         rows.append(
             {"claim": claim.text, "verdict": verdict, "evidence": words, "planted_verdict": truth}

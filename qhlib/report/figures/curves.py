@@ -156,11 +156,12 @@ def slope_guide(ax: Axes, curves: Mapping[str, pd.DataFrame], exponent: Estimate
 
 def write_notes(ax: Axes, left_out: Mapping[str, str], remarks: Mapping[str, str], width: int) -> None:
     """Write under a panel's curves which were left out and why, and the remarks on the others. Each is said once."""
-    notes = dict(remarks) | {name: f"not shown, as {reason}" for name, reason in left_out.items()}
-    distinct = dict.fromkeys(filter(None, notes.values()))
-    parts = [f"{', '.join(name for name in notes if notes[name] == note)}: {note}" for note in distinct]
-    if parts:
-        style.explain(ax, "; ".join(parts), width)
+    names: dict[str, list[str]] = {}
+    for name, note in {**remarks, **left_out}.items():
+        names.setdefault(f" left out: {note}" if name in left_out else f": {note}", []).append(name)
+    lines = [", ".join(named) + note for note, named in names.items()]
+    if lines:
+        style.explain(ax, "\n".join(lines), width)
 
 
 def shape_notes(
@@ -176,7 +177,7 @@ def shape_notes(
         if not strength.bounded:
             left_out[name] = strength.doubt
         elif not strength.sign:
-            left_out[name] = "it is divided by a strength that may be zero"
+            left_out[name] = "its strength may be zero"
         elif strength.sign < 0:
-            remarks[name] = "its strength is negative, so a positive point lowers the rate"
+            remarks[name] = "lowers the rate (negative strength)"
     return left_out, remarks

@@ -40,20 +40,20 @@ def kernels(fit: Fit, planted: Kernels | None = None) -> Figure:
     spacing = {"left": 0.09, "right": 0.97, "bottom": 0.07, "top": 0.925, "wspace": 0.1, "hspace": 0.1}
     axes = figure.subplots(6, 6, sharex=True, sharey=True, gridspec_kw=spacing)
     curves.log_axes(axes[0, 0], phi, limits, ticks=4)
+    axes[0, 0].set_xlim(right=3 * fit.cutoff)  # so that the last label keeps clear of the next panel's first
     for (i, event), (j, source) in itertools.product(enumerate(EVENTS), repeat=2):
         ax, curve = axes[i, j], curves.rows(phi, event, source)
         if curves.stands_out(curve):
             curves.signed_curve(ax, curve, style.colour(event), limits[0], size=1.9)
         else:
-            why = (
-                "within\nnoise" if counts("count", event).value and counts("count", source).value else "no such\nevents"
-            )
+            occur = counts("count", event).value and counts("count", source).value
+            why = "within\nnoise" if occur else "no such\nevents"
             ax.text(0.95, 0.95, why, transform=ax.transAxes, ha="right", va="top", fontsize=8, color="0.3")
         if truth is not None:
             curves.planted_curve(ax, curves.rows(truth, event, source))
         ax.xaxis.set_visible(i == 5)  # ticks are most of the time that 36 panels take
         ax.yaxis.set_visible(j == 0)
-        ax.set_facecolor("0.975")
+        ax.set(facecolor="0.975", in_layout=i in (0, 5) or j in (0, 5))
     for k, event in enumerate(EVENTS):
         axes[0, k].set_title(f"from {style.symbol(event)}", loc="center")
         axes[k, 5].text(

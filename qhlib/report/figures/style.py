@@ -107,9 +107,13 @@ def decades(axis: Axis, most: int = 6) -> None:
     low, high = sorted(axis.get_view_interval())
     narrow = high / low < 30
     axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=9) if narrow else LogLocator(numticks=most))
-    plain = narrow or (low > 1e-4 and high < 1e4)
-    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}" if plain else power_of_ten(x)))
     axis.set_minor_locator(NullLocator())
+
+    def label(x: float, _: int) -> str:
+        low, high = sorted(axis.get_view_interval())  # which a note under the curves may since have widened
+        return f"{x:g}" if narrow or (low > 1e-4 and high < 1e4) else power_of_ten(x)
+
+    axis.set_major_formatter(FuncFormatter(label))
 
 
 def power_of_ten(x: float) -> str:
@@ -119,7 +123,8 @@ def power_of_ten(x: float) -> str:
 def explain(ax: Axes, reason: str, width: int = 34) -> None:
     """Write in a panel why it is empty or, under what it holds, why that is not to be trusted."""
     box = {"facecolor": "white", "edgecolor": "0.8", "boxstyle": "round,pad=0.35", "linewidth": 0.5}
-    lines = textwrap.wrap(f"{reason}." if ax.has_data() else f"{reason[0].upper()}{reason[1:]}.", width)
+    sentences = reason.splitlines() if ax.has_data() else [reason[0].upper() + reason[1:]]
+    lines = [line for sentence in sentences for line in textwrap.wrap(f"{sentence}.", width)]
     if ax.has_data():
         scale = ax.yaxis.get_transform()
         bottom, top = scale.transform(np.array(ax.get_ylim()))
