@@ -56,6 +56,8 @@ def open_run(
         )
     if not isinstance(root, str | os.PathLike | None):
         raise InputError(f"root must be the path of a study's folder, not {root!r}")
+    if not isinstance(executor, Executor | None):
+        raise InputError(f"executor must be an Executor, or None for one process a core, not {executor!r}")
     folder = find_root() if root is None else Path(root).resolve()
     return Run(name, _date(start), _date(end), folder, executor, analysis)
 

@@ -29,14 +29,14 @@ class Source(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SimulatedDay:
-    """Simulating a day again is about as quick as loading it, so its Tape is never stored."""
+    """A day of a simulated market, which is made again whenever it is needed."""
 
     date: dt.date
     key: str
     market: Market
 
     def tape(self) -> Tape:
-        return self.market.tape(self.date)
+        return self.market.compact_tape(self.date)
 
 
 def days_of(
