@@ -15,7 +15,8 @@ NO_FEEDBACK = {"trace_ratio": (0, 0, 0), "linear_ratio": (0, 0, 0), "base_ratio"
 def eurostoxx(**changes: Any) -> SimulationSettings:
     settings = load_instrument(ROOT, "eurostoxx-sim").simulation
     assert settings is not None
-    return SimulationSettings(**{**dict(settings), **changes})
+    no_book = {"drain": 0} if changes.get("price") == "outside" else {}
+    return SimulationSettings(**dict(settings) | no_book | changes)
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:

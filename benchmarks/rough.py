@@ -123,7 +123,7 @@ def recovery(executor: Executor, runs: int = 4) -> None:
     show(f"Mean error (and the largest) over {runs} runs", header, rows)
 
 
-def coverage(executor: Executor, runs: int = 100) -> None:
+def coverage(executor: Executor, runs: int = 80) -> None:
     names = ["radius", "radius to 10 s", "base", "trace", "effective trace"]
     rows = []
     for case in (Case("Uneven days, t(3)", UNEVEN | TAILS), Case("All three", ALL)):

@@ -21,13 +21,16 @@ KERNELS = ("phi", "L", "K_d", "K", "Z", "psi")
 CLEAR_OF_NOISE = 1.5  # the signal-to-noise ratio above which a rank-one fit counts as pinned down
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Kernels:
     """The full sample's solution followed by its replicates, and the mean volumes of C, LO and MO in each."""
 
     method: str
     solutions: Sequence[Solution]
     mean_volumes: Sequence[np.ndarray]
+
+    def __repr__(self) -> str:
+        return f"Kernels({self.method}, cut-off {self.solutions[0].grids.cutoff:g} s)"
 
     def summary(self) -> pd.DataFrame:
         return self._summary.copy()

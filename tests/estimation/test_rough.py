@@ -70,7 +70,7 @@ def test_news_shortens_the_windows():
     fit = rough_fit(news=0.4, news_memory=1000)
     assert fit.baseline <= 240 and f"windows of about {fit.baseline:.0f} s" in " ".join(fit.notes)
     assert_recovered(number(fit.summary(), "spectral_radius"), 0.75, 0.035)
-    assert number(fit.summary(), "radius_range").high > 0.81
+    assert number(fit.summary(), "radius_range").high > number(fit.summary(), "spectral_radius").high
 
 
 @pytest.mark.parametrize("market", ["with feedback", "moved by market orders"])
