@@ -33,6 +33,7 @@ from qhlib.study.workers.cache import Cache, code_digest, digest
 from qhlib.study.workers.executors import Executor, one_thread
 
 SMALL_BOOK = 30_000  # rows times levels: about a megabyte
+STORED_ROWS = 40_000_000  # of larger days, from their survey until they are measured: about a gigabyte
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ def numerical_code() -> str:
 
 
 def analyse(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache, executor: Executor) -> Outcome:
-    surveyed = executor.map(partial(_surveyed, cache, analysis), days, f"{label}: surveying days")
+    surveyed = executor.map(partial(_surveyed, cache, analysis, len(days)), days, f"{label}: surveying days")
     surveys, inspections = zip(*surveyed, strict=True)
     with one_thread():
         plan = make_plan(surveys, analysis)
@@ -108,20 +109,31 @@ def analyse(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache
     return Outcome(inspections, np.sum([day.price_products for day in surveys], axis=0), plan, fits, spread, summary)
 
 
+def _tape_key(source: Source) -> str:
+    return digest(source.key, numerical_code())
+
+
 def _tape(cache: Cache, source: Source) -> Tape:
-    """A small day is far quicker to load than to make again. A large one is not, and would fill the disk."""
-    key = digest(source.key, numerical_code())
     with suppress(KeyError):
-        return cache.get("tapes", key)
-    tape = source.tape()
-    if len(tape.book_times) * tape.levels <= SMALL_BOOK:
-        cache.put("tapes", key, tape)
-    return tape
+        return cache.get("tapes", _tape_key(source))
+    return source.tape()
 
 
-def _surveyed(cache: Cache, analysis: Analysis, source: Source) -> tuple[Survey, Inspection]:
+def _small(tape: Tape) -> bool:
+    return len(tape.book_times) * tape.levels <= SMALL_BOOK
+
+
+def _worth_storing(tape: Tape, source: Source, days: int) -> bool:
+    """A small day is far quicker to load than to make again. So is a simulated one, where the disk can hold the run's."""
+    rows = len(tape.book_times)
+    return _small(tape) or (isinstance(source, SimulatedDay) and rows * max(days, 20) <= STORED_ROWS)
+
+
+def _surveyed(cache: Cache, analysis: Analysis, days: int, source: Source) -> tuple[Survey, Inspection]:
     def compute() -> tuple[Survey, Inspection]:
         tape = _tape(cache, source)
+        if _worth_storing(tape, source, days):
+            cache.put("tapes", _tape_key(source), tape)
         return survey(tape, analysis), inspect(tape)
 
     key = digest(source.key, analysis.price_sampling, analysis.predictor_order, numerical_code())
@@ -133,6 +145,8 @@ def _measured(cache: Cache, job: _Job) -> tuple[list[Moments], liquidity.SpreadD
         tape = _tape(cache, job.source)
         day = job.prepare(tape)
         spread = liquidity.spread_day(tape, day, job.prepare.clock(tape), job.sampling, job.blocks)
+        if not _small(tape):
+            cache.drop("tapes", _tape_key(job.source))
         del tape  # its book is most of the memory
         return [measure(day, job.grids, True, k, job.blocks) for k in range(job.blocks)], spread
 

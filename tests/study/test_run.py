@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import qhlib
+from qhlib.atomic import write_text
+from qhlib.study.sources import SimulatedDay
 from qhlib.study.workers.executors import Executor
 from tests.markets import number
 
@@ -76,6 +78,20 @@ def test_the_run_is_calibrate_on_its_days(runs):
     run = runs["u"]
     direct = qhlib.calibrate([run.day(date) for date in run.dates], "paper", 10.0)
     pd.testing.assert_frame_equal(direct.norms(), run.fit("paper").norms())
+
+
+@pytest.mark.parametrize(("small", "room", "made", "kept"), [(1e9, 0, 2, 2), (0, 1e9, 2, 0), (0, 0, 4, 0)])
+def test_a_day_is_made_once_where_there_is_room_to_store_it(tmp_path, monkeypatch, small, room, made, kept):
+    tape, dates = SimulatedDay.tape, []
+    monkeypatch.setattr(SimulatedDay, "tape", lambda day: dates.append(day.date) or tape(day))
+    monkeypatch.setattr("qhlib.study.passes.SMALL_BOOK", small)
+    monkeypatch.setattr("qhlib.study.passes.STORED_ROWS", room)
+    monkeypatch.setattr("qhlib.estimation.plan.Plan.fit", lambda *_: 1 / 0)  # the fits would only take time
+    text = 'format_version = 1\n[simulation]\ndays = 2\nduration = 100\nmemory = 10\nprice = "outside"'
+    write_text(tmp_path / "data/instruments/tiny.toml", text)
+    with pytest.raises(ZeroDivisionError):
+        qhlib.open_run("tiny", root=tmp_path, executor=Executor(1)).compute()
+    assert len(dates) == made and len(list(tmp_path.glob("data/cache/tapes/*"))) == kept
 
 
 def test_dates_choose_days_and_name_the_run(runs):

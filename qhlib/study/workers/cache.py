@@ -130,11 +130,14 @@ class Cache:
     def put(self, kind: str, key: str, value: Any) -> None:
         """Store a value. Its arrays go straight to the compressor, uncopied."""
         packed = io.BytesIO()
-        with zstandard.ZstdCompressor(level=1).stream_writer(packed, closefd=False) as stream:
+        with zstandard.ZstdCompressor(level=-1).stream_writer(packed, closefd=False) as stream:
             pickle.dump(value, stream, protocol=5)
         with replacing(self._path(kind, key)) as draft, draft.open("wb") as file:
             file.write(packed.getbuffer())
             file.write(_checksum(key, packed.getbuffer()))
+
+    def drop(self, kind: str, key: str) -> None:
+        self._path(kind, key).unlink(missing_ok=True)
 
     def remember(self, kind: str, key: str, compute: Callable[[], T]) -> T:
         """The stored value, computed and stored first if need be."""
