@@ -7,6 +7,7 @@
     placebo                       Days with an effect taken out on purpose
     calibrate                     a Fit: base rates, kernels and covariances, with intervals
     analyse_spread                the effective spread, and whether trends lead it
+    stress_test                   how far a simulated market is from a liquidity crisis
     plots, tables, findings       figures, tables and sentences
     open_run, Outputs             all of that for an instrument of a study, cached
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from qhlib.feeds.reading import from_frame as from_frame
     from qhlib.feeds.reading import read as read
     from qhlib.liquidity.analysis import analyse_spread as analyse_spread
+    from qhlib.liquidity.crisis import stress_test as stress_test
     from qhlib.market.day import Day as Day
     from qhlib.market.placebo import placebo as placebo
     from qhlib.market.tape import EVENTS as EVENTS
@@ -48,6 +50,7 @@ _HOMES = {
     "placebo": "market.placebo",
     "read": "feeds.reading",
     "simulate": "estimation.experiment",
+    "stress_test": "liquidity.crisis",
     "to_days": "estimation.calibration",
     "to_frame": "feeds.dataframes",
 }

@@ -124,7 +124,7 @@ def _small(tape: Tape) -> bool:
 
 
 def _worth_storing(tape: Tape, source: Source, days: int) -> bool:
-    """A small day is far quicker to load than to make again. So is a simulated one, where the disk can hold the run's."""
+    """A small day is far quicker to load than to make again. So is a simulated one, if there is room."""
     rows = len(tape.book_times)
     return _small(tape) or (isinstance(source, SimulatedDay) and rows * max(days, 20) <= STORED_ROWS)
 
