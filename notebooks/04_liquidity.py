@@ -58,7 +58,8 @@ out.finding(findings.liquidity_flux(fit, run.planted))
 # It is wide when the book is thin. We look at its tail, and at its correlation with the square trend, the square
 # volatility and their ratio $\mathcal{T} = \mu^2/\sigma^2$, as in
 # $C_\mu(\tau) = \mathrm{Cor}[\mu^2(t+\tau), S^\mathrm{eff}_t]$. If a signal announces a thin book, its correlation is
-# larger for $\tau < 0$ than for $\tau > 0$. If a thin book announces price moves, it is the other way round.
+# larger for $\tau < 0$ than for $\tau > 0$. A peak at small $\tau > 0$ is mechanical, and there even without feedback:
+# a thin best queue is about to move the price.
 
 # %%
 correlations = run.correlations(method)

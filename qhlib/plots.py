@@ -52,4 +52,5 @@ OF_A_FIT = (
     "zumbach_kernels",
     "contributions",
     "held_out_gains",
+    "robustness",
 )

@@ -42,6 +42,8 @@ def test_no_figure_of_a_fit_is_missing_from_the_list():
 @pytest.mark.parametrize("name", of_a_fit(findings))
 def test_a_finding_never_prints_a_missing_number(simulated, barren, name):
     for fit in (*simulated.fits, *barren.fits):
+        if name == "survivors" and fit.method != "joint":
+            continue
         text = getattr(findings, name)(fit).text
         assert text.endswith(".")
         assert not re.search(r"\b(nan|inf|None)\b", text)

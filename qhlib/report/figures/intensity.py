@@ -68,7 +68,7 @@ def _raster(ax: Axes, day: Day, start: float, end: float) -> None:
     for row, event in enumerate(EVENTS):
         own = times[types == row]
         opacity = float(np.clip(300 / max(len(own), 1), 0.05, 1))  # so that a busy row still shows its bursts
-        look = {"color": style.colour(event), "markersize": 6, "mew": 0.6, "alpha": opacity}
-        ax.plot(own, np.full(len(own), row), "|", rasterized=len(own) > 5000, **look)
+        rows, colour = np.full(len(own), row), style.colour(event)
+        ax.plot(own, rows, "|", color=colour, markersize=6, mew=0.6, alpha=opacity, rasterized=len(own) > 5000)
     ax.set_yticks(range(6), list(map(style.symbol, EVENTS)), size=7.5)
     ax.set(title="(b) Events", ylim=(5.6, -0.6))

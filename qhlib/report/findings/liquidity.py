@@ -50,8 +50,23 @@ def spread_lead(run: SpreadResults, method: str | None = None) -> Finding:
     text = f"""The mean correlation with the past less that with the future is {prose.by_sign(leads, *_SIGNS)}. For the
         square trend it is {leads["the square trend"]}. The paper finds it positive for all three: slightly for
         volatility, clearly for the trend, and most of all for their ratio."""
-    simulated = "This book is simulated, so its spread shows what the simulator assumes, and nothing of real markets."
-    return Finding("spread_correlations", prose.paragraphs(text, simulated if numbers("simulated").value == 1 else ""))
+    if leads["the square trend"].sign < 0:
+        text += """ A negative value does not show that trends leave liquidity alone: a thin queue is about to move the
+            price, which alone makes it negative."""
+    return Finding("spread_correlations", prose.paragraphs(text, _assumption(run, numbers)))
+
+
+def _assumption(run: SpreadResults, numbers: Numbers) -> str:
+    """What a simulated book's spread owes to the simulator."""
+    if numbers("simulated").value != 1:
+        return ""
+    simulation = run.instrument.simulation if hasattr(run, "instrument") else None
+    if simulation is None or not simulation.drain:
+        return "This book is simulated, so its spread shows what the simulator assumes, and nothing of real markets."
+    return """**This simulated book assumes** that quadratic feedback also cancels orders behind the best quotes (its
+        `drain` setting). So the figure has a known answer, that past trends lead the spread, and is no evidence on real
+        markets. The drain's strength was chosen to be visible, and not fitted to the paper. Neither the tail's exponent
+        nor the sign of volatility's lead is planted."""
 
 
 def spread_tail(run: SpreadResults) -> Finding:

@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from jupyter_client.manager import KernelManager
 from jupyter_client.provisioning import LocalProvisioner
@@ -67,7 +67,8 @@ class Kernels:
             log.touch()
             process = self._start(manager.connection_file, folder, {**os.environ, **SETTINGS, **environment}, log)
             manager.provisioner = LocalProvisioner()
-            manager.provisioner.process = SimpleNamespace(poll=lambda: process.exitcode)
+            # All that papermill asks of the process is whether it still runs.
+            manager.provisioner.process = cast(Any, SimpleNamespace(poll=lambda: process.exitcode))
             try:
                 yield manager, log
             finally:
