@@ -18,7 +18,6 @@ import pandas as pd
 import qhlib
 from benchmarks.common import NO_FEEDBACK, show
 from qhlib.estimation.planted import planted
-from qhlib.estimation.trend import trend_p_value
 from qhlib.simulation.book import Market, build_market
 from qhlib.simulation.settings import SimulationSettings
 from qhlib.study.workers.executors import Executor
@@ -74,13 +73,9 @@ def fitted(case: Case, market: Market, number: int) -> qhlib.Fit:
     return qhlib.calibrate(days, "joint", case.cutoff, jobs=1)
 
 
-def p_value(fit: qhlib.Fit) -> float:
-    """The summary's trend_p_value, without the time that its other rows take."""
-    return trend_p_value(fit._regression, fit.baseline)
-
-
 def tested(case: Case, market: Market, number: int) -> float:
-    return p_value(fitted(case, market, number))
+    """The summary's trend_p_value, without the time that its other rows take."""
+    return fitted(case, market, number)._estimator.trend_p_value
 
 
 def run(case: Case, market: Market, number: int) -> pd.DataFrame:

@@ -36,7 +36,8 @@ def ladder(regression: Regression) -> list[Baseline]:
     days = regression.windows("day")
     shortest = max(SHORTEST_WINDOW * regression.grids.cutoff, regression.grids.tile)
     lengths = [shortest * 2**k for k in range(30) if shortest * 2**k <= np.median(days.seconds) / 2]
-    return ["constant", *(["day"] if len(days) > 1 else []), *reversed(lengths)]
+    stiff: list[Baseline] = ["constant", "day"] if len(days) > 1 else ["constant"]
+    return [*stiff, *reversed(lengths)]
 
 
 def choose(regression: Regression) -> Baseline:

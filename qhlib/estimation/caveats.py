@@ -1,6 +1,7 @@
 """What a fit's data cannot pin down, in words."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ FEW_PRICE_CHANGES = 5000
 MANY_TIES = 0.05
 POOR_CONDITION = 1e6
 SENSITIVE = 0.03  # a change in the radius that is worth a note
+COARSE = 1e-3  # seconds: a tick of the clock that can hide feedback
 WIDE = 0.1  # half an interval, for a radius or a share of a rate
 
 
@@ -106,7 +108,7 @@ def outsize_caveats(cov: Covariances) -> Iterator[str]:
     time, fourth = stirred.exposure / everything.exposure, stirred.powers[4] / (everything.powers[4] or np.inf)
     which = (
         f"price changes larger than {cov.grids.outsize:.3g}, with the {cov.grids.cutoff:g} s after each, hold "
-        f"{fourth:.0%} of Delta_4 in {time:.1%} of the time"
+        f"{fourth:.0%} of Delta_4 in {100 * time:.2g}% of the time"
     )
     if cov.calm:
         yield f"A few {which}. That time is left out, so the kernels and ratios are those of ordinary moves."
@@ -116,17 +118,25 @@ def outsize_caveats(cov: Covariances) -> Iterator[str]:
 
 def tick_caveats(cov: Covariances) -> Iterator[str]:
     """Feedback inside one tick of the clock cannot be told from the events that moved the price."""
-    tick, (_, _, delta_2, _, delta_4) = cov.grids.tick, cov.deltas
-    if tick < 1e-3 or not delta_2:
-        return
-    lost = f"Feedback within one tick of the clock ({tick:g} s) is lost, since it cannot be told from a move's cause."
-    if not cov.calm:
-        yield lost
-        return
-    # The events between a price change's own tick and its place in the next, beyond chance: at most, all its effect.
-    inside = cov.grids.events.widths_below(2 * tick) / cov.grids.events.widths
-    most = (cov.impact[0].reshape(6, -1) @ inside).sum() * delta_2 / (delta_4 * cov.rates.sum())
-    yield f"{lost} The trace ratio is too low by between 0 and about {max(most, 0):.3f}."
+    tick, most = cov.grids.tick, hidden_in_tick(cov)
+    if tick >= COARSE and cov.deltas[2]:
+        lost = f"Feedback within one tick of the clock ({tick:g} s) is lost: it cannot be told from a move's cause."
+        yield lost if np.isnan(most) else f"{lost} The trace ratio is too low by between 0 and about {most:.3f}."
+
+
+def hidden_in_tick(cov: Covariances) -> float:
+    """The most that a coarse clock can hide of the trace ratio. NaN if the sums of `joint` were not taken.
+
+    It counts as a price change's effect all the events, beyond chance, between its own tick and its place in the next.
+    """
+    if cov.grids.tick < COARSE or not cov.deltas[2]:
+        return 0.0
+    if not cov.moments.tiles:
+        return np.nan
+    calm = replace(cov, calm=True)
+    (_, _, delta_2, _, delta_4), bins = calm.deltas, cov.grids.events
+    events = (calm.impact[0].reshape(6, -1) @ (bins.widths_below(2 * cov.grids.tick) / bins.widths)).sum()
+    return max(float(events * delta_2 / (delta_4 * calm.rates.sum() or np.inf)), 0.0)
 
 
 def disagreements(summary: pd.DataFrame) -> Iterator[str]:

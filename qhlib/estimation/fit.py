@@ -14,22 +14,20 @@ import pandas as pd
 
 from qhlib.errors import InputError
 from qhlib.estimation import baseline as baselines
-from qhlib.estimation import caveats, goodness, intensity, methods, robustness, smoothing, storage
+from qhlib.estimation import caveats, goodness, intensity, methods, storage
+from qhlib.estimation.estimators import Joint, Paper
 from qhlib.estimation.exponentials import as_model
 from qhlib.estimation.frames import curve_frame, headline, summary_frame
 from qhlib.estimation.kernels import Kernels, terms_frame
-from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.sums import Moments, measure
-from qhlib.estimation.quantities import Number, mean_volumes, mirror_parts, plain_numbers
+from qhlib.estimation.quantities import Number, mirror_parts
 from qhlib.estimation.regression import Regression
 from qhlib.estimation.solution import Solution
-from qhlib.estimation.trend import trend_p_value
-from qhlib.estimation.windows import Baseline
 from qhlib.market.day import Day
 from qhlib.market.tape import EVENTS, KINDS, Tape
 from qhlib.market.ties import untied
-from qhlib.resampling import deviations, leave_one_out, total
+from qhlib.resampling import deviations
 from qhlib.simulation.model import spectral_radius
 from qhlib.simulation.outside import simulate_day
 
@@ -67,15 +65,10 @@ class Fit:
         baselines.check(baseline, grids.cutoff)
         self.method, self.label, self.cutoff, self.smooth = method, label, grids.cutoff, smooth
         self.grids, self.prepare = grids, prepare
-        self._blocks, self._asked, self._given_notes = list(blocks), baseline, list(notes)
-        self.measured = Covariances(total(blocks), grids, calm=method == "joint")
-        if not self.measured.sums.exposure or not self.measured.rates.any():
-            raise InputError(
-                f"there is no event after the first {grids.cutoff:g} s (the cut-off) of any day, which serve only as "
-                "history: give longer days, or a shorter cutoff"
-            )
-        self.baseline = self._chosen_baseline()
-        self._raw = self._solve()
+        self._asked, self._given_notes = baseline, list(notes)
+        self._estimator = Joint(blocks, grids, baseline) if method == "joint" else Paper(blocks, grids)
+        self.measured, self.baseline = self._estimator.measured, self._estimator.baseline
+        self._raw = self._estimator.solution
 
     def summary(self) -> pd.DataFrame:
         """One number a row: quantity, method, event, cutoff, value, low, high, unit."""
@@ -99,7 +92,7 @@ class Fit:
         """One of the measured covariances of Eq. 2: NN, NP, NP2, NPP or P2P2. They are pooled over all the time."""
         if name not in COVARIANCES:
             raise InputError(f"the covariances are {', '.join(COVARIANCES)}, not {name!r}")
-        samples = self._samples()
+        samples = self._estimator.samples()
         if name == "NN":
             return curve_frame([cov.nn for cov in samples], event=EVENTS, source=EVENTS, lag=self.grids.events)
         if name == "P2P2":
@@ -180,9 +173,9 @@ class Fit:
         chosen              whether that is the baseline that the data call for at this cut-off
         quantity            radius, trace_ratio or quadratic_flux, of the kernels up to `lag`; or trend_p_value
         """
-        if self.method != "joint":
+        if not isinstance(self._estimator, Joint):
             raise InputError("robustness is for a fit by method='joint': the paper's has one constant baseline")
-        return self._robustness.copy()
+        return self._estimator.robustness.copy()
 
     def simulate(self, duration: float, seed: int = 0) -> Day:
         """A day of the fitted model, under an outside martingale price with the data's Delta_2, gaps and kurtosis."""
@@ -201,13 +194,13 @@ class Fit:
         unpinned = [kind for kind, pinned in self.pinned(effective=True).items() if not pinned]
         of_method = [
             *caveats.fit_caveats(self._raw, self._summary, unpinned),
-            *caveats.slow_caveats(self._summary, self.baseline, self._radii),
+            *caveats.slow_caveats(self._summary, self.baseline, self._estimator.radii),
             *caveats.outsize_caveats(self.measured),
             *caveats.tick_caveats(self.measured),
         ]
         return [
             *self._given_notes,
-            *caveats.data_caveats(self.measured.moments, len(self._blocks), self.grids),
+            *caveats.data_caveats(self.measured.moments, len(self._estimator.blocks), self.grids),
             *(f"{self.method}: {note}" for note in of_method),
         ]
 
@@ -215,7 +208,7 @@ class Fit:
         """Write the moments, from which all else follows, as a NumPy archive with nothing pickled."""
         settings = {"method": self.method, "label": self.label, "smooth": self.smooth, "notes": self._given_notes}
         asked = self._asked if isinstance(self._asked, str) else float(self._asked)
-        storage.write(_path(path), self._blocks, self.grids, settings | {"baseline": asked})
+        storage.write(_path(path), self._estimator.blocks, self.grids, settings | {"baseline": asked})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Fit":
@@ -233,10 +226,6 @@ class Fit:
         title, table = html.escape(repr(self)), headline(self._summary).to_html()
         return f"<p><b>{title}</b>, with 95% intervals</p>{table}<ul>{notes}</ul>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy, or a Fit in the cache, keeps its results and not the bulky equations behind them."""
-        return {name: value for name, value in vars(self).items() if name != "_regression"}
-
     def _day(self, given: Day | Tape) -> Day:
         if isinstance(given, Tape) and self.prepare:
             return self.prepare(given)
@@ -246,37 +235,12 @@ class Fit:
             raise InputError(f"a day must be a qhlib.Day or a Tape, not {type(given).__name__}")
         return untied(given)
 
-    def _chosen_baseline(self) -> Baseline:
-        if self.method == "paper" or not self._regression.tiled:
-            return "constant"
-        if self._asked == "auto":
-            return baselines.choose(self._regression)
-        if isinstance(self._asked, str):
-            return "day" if self._asked == "day" else "constant"
-        return self.grids.tile * max(1, round(self._asked / self.grids.tile))
-
-    def _solve(self, without: int | None = None) -> Solution:
-        if self.method == "paper":
-            return methods.paper(self.measured)
-        return methods.joint(self._regression, self.baseline, without)
-
-    def _samples(self) -> list[Covariances]:
-        """The whole, then the whole without each block in turn."""
-        rest = [moments for moments in leave_one_out(self._blocks) if moments.exposure > 0]
-        return [Covariances(moments, self.grids) for moments in (self.measured.moments, *rest)]
-
     @property
     def _solution(self) -> Solution:
         return self._kernels.solutions[0] if self.smooth else self._raw
 
     @cached_property
-    def _regression(self) -> Regression:
-        return Regression(self._blocks, self.grids)
-
-    @cached_property
     def _smoothed(self) -> "Fit":
-        if self.method == "joint":
-            self._joint_solutions  # noqa: B018  (solved once, for both)
         smooth = copy.copy(self)
         smooth.smooth = True
         for name in ("_kernels", "_summary"):
@@ -284,55 +248,13 @@ class Fit:
         return smooth
 
     @cached_property
-    def _joint_solutions(self) -> list[tuple[Solution, np.ndarray]]:
-        """With the mean volumes that go with each."""
-        regression = self._regression
-        replicates = [(self._solve(k), mean_volumes(cov)) for k, cov in regression.replicates.items()]
-        return [(self._raw, mean_volumes(regression.whole)), *replicates]
-
-    @cached_property
     def _kernels(self) -> Kernels:
-        if self.method == "joint":
-            solutions, volumes = map(list, zip(*self._joint_solutions, strict=True))
-            return Kernels("joint", smoothing.smoothed_joint(solutions) if self.smooth else solutions, volumes)
-        samples = self._samples()
-        if self.smooth:
-            solutions = smoothing.smoothed_paper(samples, self._raw.precision)
-        else:
-            solutions = [self._raw, *map(methods.paper, samples[1:])]
-        return Kernels("paper", solutions, list(map(mean_volumes, samples)))
-
-    @cached_property
-    def _radii(self) -> dict[Baseline, float]:
-        """The spectral radius under each baseline, stiffest first, if the data call for more than a constant one."""
-        if self.method == "paper":
-            return {}
-        called_for = self.baseline if self._asked == "auto" else baselines.choose(self._regression)
-        return {} if called_for == "constant" else baselines.radii(self._regression)
-
-    @cached_property
-    def _robustness(self) -> pd.DataFrame:
-        return robustness.robustness(self._blocks, self.grids, self.baseline)
+        return self._estimator.kernels(self.smooth)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        plain, *tests = self._unsmoothed_rows
-        return pd.concat([plain, self._kernels.summary(), self._diagnostics(), *tests], ignore_index=True)
-
-    @cached_property
-    def _unsmoothed_rows(self) -> list[pd.DataFrame]:
-        """Plain statistics; then, for `joint`, its tests and its baseline."""
-        plain = summary_frame("", [plain_numbers(cov) for cov in self._samples()])
-        if self.method == "paper":
-            return [plain]
-        regression, window = self._regression, self._regression.window(self.baseline)
-        chosen = [
-            Number("trend_p_value", "all", self.cutoff, trend_p_value(regression, self.baseline)),
-            Number("baseline_window", "all", self.cutoff, window, "s"),
-            Number("baseline_windows", "all", self.cutoff, round(self.measured.sums.exposure / window), "windows"),
-        ]
-        gains = goodness.gain_numbers(regression, self.baseline)
-        return [plain, summary_frame("joint", gains), summary_frame("joint", [chosen])]
+        parts = [self._estimator.plain, self._kernels.summary(), self._diagnostics(), *self._estimator.tests]
+        return pd.concat(parts, ignore_index=True)
 
     def _diagnostics(self) -> pd.DataFrame:
         radius, prompt = (spectral_radius(self._raw.norms(lag)) for lag in (self.cutoff, self.grids.horizons[0]))
@@ -349,7 +271,7 @@ class Fit:
                 Number(f"{name}_asymmetry_noise", "all", self.cutoff, noise / (np.linalg.norm(even) or np.nan))
             )
         frame = summary_frame(self.method, [numbers])
-        radii = [radius, prompt, *self._radii.values()]
+        radii = [radius, prompt, *self._estimator.radii.values()]
         frame.loc[0, ["low", "high"]] = min(radii), max(radii)
         return frame
 

@@ -12,7 +12,6 @@ import pytest
 
 import qhlib
 from qhlib.estimation.caveats import disagreements
-from qhlib.estimation.trend import trend_p_value
 from qhlib.simulation.book import build_market
 from qhlib.simulation.settings import SimulationSettings
 from tests.estimation.test_recovery import assert_recovered
@@ -75,7 +74,7 @@ def test_news_shortens_the_windows():
 
 @pytest.mark.parametrize("market", ["with feedback", "moved by market orders"])
 def test_the_shortest_windows_bring_no_bias(market):
-    """Uncorrected, they would lower the radius by about 0.1. The placebo's price follows its events, chance ones too."""
+    """Uncorrected, they would lower the radius by about 0.1. The placebo's price follows its chance events too."""
     rng = np.random.default_rng(0)
     given = rough() if market == "with feedback" else [moved_by_market_orders(day, rng) for day in days("linear")[:10]]
     stiff, free = (qhlib.calibrate(given, "joint", CUTOFF, baseline=b).summary() for b in ("constant", 3 * CUTOFF))
@@ -135,7 +134,7 @@ def test_the_trend_test_holds_its_level_when_signs_are_random():
     """Volatility feedback and news remain. Of 12 uniform p-values, the mean has a standard deviation of 0.083."""
     given = rough(news=0.4, news_memory=1000)[:5]
     fits = [qhlib.calibrate(qhlib.placebo(given, "signs", seed), "joint", 2.0, baseline=60) for seed in range(12)]
-    found = np.array([trend_p_value(fit._regression, fit.baseline) for fit in fits])
+    found = np.array([fit._estimator.trend_p_value for fit in fits])
     assert abs(found.mean() - 0.5) < 0.25 and (found < 0.05).sum() <= 3
 
 

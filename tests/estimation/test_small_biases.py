@@ -42,7 +42,7 @@ def test_strong_feedback_does_not_leak_into_phi(monkeypatch):
     assert misfit(corrected) < 2
 
     monkeypatch.setattr(regression, "remainder_covariances", lambda *_: 0.0)
-    assert misfit(qhlib.Fit(corrected._blocks, corrected.grids, "joint", baseline="constant")) > 2
+    assert misfit(qhlib.Fit(corrected._estimator.blocks, corrected.grids, "joint", baseline="constant")) > 2
 
 
 def test_the_shape_inside_the_bins_keeps_their_means_and_follows_a_power_law():

@@ -1,0 +1,124 @@
+"""Each method on the whole sample and on its jackknife replicates: what a Fit shows."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from qhlib.errors import InputError
+from qhlib.estimation import baseline as baselines
+from qhlib.estimation import goodness, methods, smoothing
+from qhlib.estimation.frames import summary_frame
+from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.grids import Grids
+from qhlib.estimation.moments.sums import Moments
+from qhlib.estimation.quantities import Number, mean_volumes, plain_numbers
+from qhlib.estimation.regression import Regression
+from qhlib.estimation.robustness import robustness
+from qhlib.estimation.solution import Solution
+from qhlib.estimation.trend import trend_p_value
+from qhlib.estimation.windows import Baseline
+from qhlib.resampling import leave_one_out, total
+
+
+class Estimator:
+    """Blocks of moments, and the statistics that owe nothing to a method."""
+
+    solution: Solution  # of the whole sample, unsmoothed
+    baseline: Baseline = "constant"
+
+    def __init__(self, blocks: Sequence[Moments], grids: Grids, calm: bool) -> None:
+        self.blocks, self.grids = list(blocks), grids
+        self.measured = Covariances(total(blocks), grids, calm)
+        if not self.measured.sums.exposure or not self.measured.rates.any():
+            raise InputError(
+                f"there is no event after the first {grids.cutoff:g} s (the cut-off) of any day, which serve only as "
+                "history: give longer days, or a shorter cutoff"
+            )
+
+    def samples(self) -> list[Covariances]:
+        """Pooled over all the measured time: the whole, then the whole without each block in turn."""
+        rest = [moments for moments in leave_one_out(self.blocks) if moments.exposure > 0]
+        return [Covariances(moments, self.grids) for moments in (self.measured.moments, *rest)]
+
+    @cached_property
+    def plain(self) -> pd.DataFrame:
+        return summary_frame("", [plain_numbers(cov) for cov in self.samples()])
+
+
+class Paper(Estimator):
+    """The paper's decoupled equations."""
+
+    def __init__(self, blocks: Sequence[Moments], grids: Grids) -> None:
+        super().__init__(blocks, grids, calm=False)
+        self.solution = methods.paper(self.measured)
+        self.radii: dict[Baseline, float] = {}
+        self.tests: list[pd.DataFrame] = []
+
+    def kernels(self, smooth: bool) -> Kernels:
+        samples = self.samples()
+        if smooth:
+            solutions = smoothing.smoothed_paper(samples, self.solution.precision)
+        else:
+            solutions = [self.solution, *map(methods.paper, samples[1:])]
+        return Kernels("paper", solutions, list(map(mean_volumes, samples)))
+
+
+class Joint(Estimator):
+    """The joint least squares, with the baseline that was `asked` for or, for "auto", that the data call for."""
+
+    def __init__(self, blocks: Sequence[Moments], grids: Grids, asked: str | float) -> None:
+        super().__init__(blocks, grids, calm=True)
+        self._called_for = baselines.choose(self.regression)
+        if asked == "auto" or not self.regression.tiled:
+            self.baseline = self._called_for
+        elif isinstance(asked, str):
+            self.baseline = "day" if asked == "day" else "constant"
+        else:
+            self.baseline = grids.tile * max(1, round(asked / grids.tile))
+        self.solution = methods.joint(self.regression, self.baseline)
+
+    def kernels(self, smooth: bool) -> Kernels:
+        raw = self._kernels
+        return Kernels("joint", smoothing.smoothed_joint(raw.solutions), raw.mean_volumes) if smooth else raw
+
+    @cached_property
+    def regression(self) -> Regression:
+        return Regression(self.blocks, self.grids)
+
+    @cached_property
+    def radii(self) -> dict[Baseline, float]:
+        """The spectral radius under each baseline, stiffest first, if the data call for more than a constant one."""
+        return {} if self._called_for == "constant" else baselines.radii(self.regression)
+
+    @cached_property
+    def trend_p_value(self) -> float:
+        return trend_p_value(self.regression, self.baseline)
+
+    @cached_property
+    def tests(self) -> list[pd.DataFrame]:
+        """The summary's rows on held-out gains, the trend and the baseline."""
+        cutoff, window = self.grids.cutoff, self.regression.window(self.baseline)
+        numbers = [
+            Number("trend_p_value", "all", cutoff, self.trend_p_value),
+            Number("baseline_window", "all", cutoff, window, "s"),
+            Number("baseline_windows", "all", cutoff, round(self.measured.sums.exposure / window), "windows"),
+        ]
+        gains = goodness.gain_numbers(self.regression, self.baseline)
+        return [summary_frame("joint", gains), summary_frame("joint", [numbers])]
+
+    @cached_property
+    def robustness(self) -> pd.DataFrame:
+        return robustness(self.blocks, self.grids, self.baseline)
+
+    @cached_property
+    def _kernels(self) -> Kernels:
+        replicates = self.regression.replicates
+        solutions = [self.solution, *(methods.joint(self.regression, self.baseline, k) for k in replicates)]
+        return Kernels("joint", solutions, list(map(mean_volumes, (self.measured, *replicates.values()))))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """In the cache it keeps its results, and not the bulky equations behind them."""
+        return {name: value for name, value in vars(self).items() if name != "regression"}
