@@ -6,6 +6,7 @@ truth of a simulated market, as in `run.planted`.
 """
 
 from qhlib.report.findings.checks import held_out_gains, method_gap, recovery, residuals
+from qhlib.report.findings.crisis import crisis_distance, crisis_tail
 from qhlib.report.findings.data import intraday_pattern, surprise_price, time_scales
 from qhlib.report.findings.feedback import (
     effective_share,
@@ -23,6 +24,8 @@ from qhlib.report.findings.robustness import placebos, survivors
 from qhlib.report.findings.verdicts import overview, scorecard_reading
 
 __all__ = [
+    "crisis_distance",
+    "crisis_tail",
     "effective_share",
     "event_shares",
     "feedback_shapes",

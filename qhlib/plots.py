@@ -21,11 +21,14 @@ from qhlib.report.figures.catalogue import (
     surprise_price,
     zumbach_kernels,
 )
+from qhlib.report.figures.crisis import crisis_approach, crisis_episode
 from qhlib.report.figures.robustness import robustness
 
 __all__ = [
     "contributions",
     "covariances",
+    "crisis_approach",
+    "crisis_episode",
     "effective_kernels",
     "feedback_kernels",
     "hawkes_kernels",

@@ -33,7 +33,7 @@ def tail_summary(blocks: Sequence[SpreadTimes], reference_volume: float) -> pd.D
     def numbers(sample: SpreadTimes) -> Iterator[Number]:
         yield Number("reference_volume", "all", np.nan, reference_volume, "volume", exact=True)
         for suffix, exact, censored, (start, stop) in zip(SUFFIXES, sample.exact, sample.censored, ranges, strict=True):
-            tail = fit_tail(exact, censored, start)
+            tail = fit_tail(exact, censored, start, stop)
             number = partial(_number, suffix)
             yield number("tail_exponent", tail.exponent, "", positive=True)
             yield number("tail_from", WIDTHS[start], "ticks", exact=True)

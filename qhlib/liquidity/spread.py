@@ -11,7 +11,7 @@ from qhlib.market.tape import Tape
 from qhlib.resampling import Additive
 
 MULTIPLES = (0.5, 1.0, 2.0)  # of the reference volume
-CHUNK = 2**15  # book rows at a time, so that a large day needs no large temporaries
+CHUNK = 2**16  # book rows at a time, so that a large day needs no large temporaries
 
 # Class k holds the spreads above WIDTHS[k - 1] and up to WIDTHS[k] ticks: each whole number, then steps of 4%.
 WIDTHS = np.unique(np.concatenate([np.arange(101), np.rint(100 * 1.04 ** np.arange(360))]))
@@ -51,12 +51,25 @@ def spread_times(tape: Tape, volume: float, block_of_row: np.ndarray, blocks: in
         rows = slice(start, start + CHUNK)
         for tally, multiple in zip(tallies, MULTIPLES, strict=True):
             spread, censored = effective_spread(tape, multiple * volume, rows)
-            classes = spread.astype(np.int64)
-            wide = classes > 100
-            classes[wide] = np.searchsorted(WIDTHS[:-1], spread[wide])
-            cell = (2 * block_of_row[rows] + censored) * len(WIDTHS) + classes
+            cell = (2 * block_of_row[rows] + censored) * len(WIDTHS) + _classes(spread)
             tally += np.bincount(cell, seconds[rows], len(tally))
     return [SpreadTimes(*block) for block in tallies.reshape(len(MULTIPLES), blocks, 2, -1).transpose(1, 2, 0, 3)]
+
+
+def sampled_spread_times(tape: Tape, volume: float, rows: np.ndarray) -> SpreadTimes:
+    """The same for one block, from book rows that each stand for a second."""
+    spreads = (effective_spread(tape, multiple * volume, rows) for multiple in MULTIPLES)
+    cells = [
+        np.bincount(short * len(WIDTHS) + _classes(spread), minlength=2 * len(WIDTHS)) for spread, short in spreads
+    ]
+    return SpreadTimes(*np.hsplit(np.array(cells, dtype=np.float64), 2))
+
+
+def _classes(spread: np.ndarray) -> np.ndarray:
+    classes = spread.astype(np.int64)
+    wide = classes > 100
+    classes[wide] = np.searchsorted(WIDTHS[:-1], spread[wide])
+    return classes
 
 
 def _price_at(

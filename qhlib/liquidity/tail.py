@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from qhlib.liquidity.spread import WIDTHS
 
 TAIL_SHARE = 0.25  # the tail starts at the narrowest spread that is exceeded at most this share of the time
+MOST_CENSORED = 0.25  # it ends where the time censored so far is this share of the time known to be wider
 FEWEST_WIDTHS = 3
 
 
@@ -26,17 +27,23 @@ def survival(exact: np.ndarray, censored: np.ndarray) -> np.ndarray:
 
 
 def tail_range(exact: np.ndarray, censored: np.ndarray) -> tuple[int, int]:
-    """The classes at which the tail starts, and at which the widest spread was seen."""
+    """The classes at which the tail starts and ends.
+
+    It ends at the widest spread seen, or before the visible book runs out. Censoring is not independent of the spread,
+    since the thinnest books are the censored ones, so a fit that went on would find too heavy a tail.
+    """
     start = max(int(np.argmax(survival(exact, censored) <= TAIL_SHARE)), 1)
-    return start, int(np.flatnonzero(exact + censored)[-1])
+    widest = int(np.flatnonzero(exact + censored)[-1])
+    blind = np.flatnonzero(np.cumsum(censored) > MOST_CENSORED * _wider(exact, censored))
+    return start, min(widest, max(start, int(blind[0]) - 1)) if len(blind) else widest
 
 
-def fit_tail(exact: np.ndarray, censored: np.ndarray, start: int) -> Tail:
-    """Maximum likelihood over the spreads wider than class `start`. NaN if they take too few values.
+def fit_tail(exact: np.ndarray, censored: np.ndarray, start: int, stop: int = len(WIDTHS) - 1) -> Tail:
+    """Maximum likelihood over the classes after `start` and up to `stop`. NaN if too few of them were seen.
 
     Seconds are far from independent, so the likelihood gives estimates only: intervals come from resampling blocks.
     """
-    stopped, passed = exact[start + 1 :], _wider(exact, censored)[start + 1 :]
+    stopped, passed = exact[start + 1 : stop + 1], _wider(exact, censored)[start + 1 : stop + 1]
     if np.count_nonzero(stopped) < FEWEST_WIDTHS:
         return Tail(np.nan, np.nan, np.nan)
 
@@ -49,7 +56,8 @@ def fit_tail(exact: np.ndarray, censored: np.ndarray, start: int) -> Tail:
         theta = brentq(score, 1e-12, 1e6)
         return theta, stopped @ np.log(-np.expm1(-theta * steps)) - theta * passed @ steps
 
-    (exponent, power), (rate, exponential) = fit(np.diff(np.log(WIDTHS[start:]))), fit(np.diff(WIDTHS[start:]))
+    widths = WIDTHS[start : stop + 1]
+    (exponent, power), (rate, exponential) = fit(np.diff(np.log(widths))), fit(np.diff(widths))
     return Tail(exponent, rate, (power - exponential) / (stopped[0] + passed[0]))
 
 

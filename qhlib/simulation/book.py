@@ -65,11 +65,13 @@ class Market:
         )
 
     def run(self, rng: np.random.Generator, until_crisis: bool = False) -> Path:
-        """One day, in the model's own time. With `until_crisis` it ends soon after the book empties."""
+        """One day, in the model's own time. With `until_crisis` it has no warm-up, and ends soon after a crisis."""
         s = self.settings
         warm_up = min(s.memory, s.duration) / 2
         if s.price == "book":
             warm_up = max(warm_up, min(10 * PAYBACK / s.rate[1], s.duration))  # for the queues and sizes to settle
+        if until_crisis:
+            warm_up = 0.0
         activity = draw_activity(s, -warm_up, s.duration, rng)
         if s.price == "book":
             return simulate(self.model, s.duration, rng, self.variance, self.book, warm_up, activity, until_crisis)

@@ -14,8 +14,8 @@ LANES = 16
 def scale_row(_: Any, rows: Any, row: Any, factors: Any) -> Any:
     """`rows[row] *= factors`, then the sum of that row and of its magnitudes, LANES numbers to an instruction.
 
-    Most of the simulator's time goes here, and the compiler does not vectorise rows so short. Both arrays are contiguous
-    float64, and a row's length is a multiple of LANES. Only compiled code can call it.
+    Most of the simulator's time goes here, and the compiler does not vectorise rows so short. Both arrays are
+    contiguous float64, and a row's length is a multiple of LANES. Only compiled code can call it.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

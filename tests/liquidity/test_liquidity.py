@@ -58,6 +58,24 @@ def test_tail_fit_tells_a_power_law_from_an_exponential(law):
         assert (start, tail.rate) == (3, pytest.approx(0.5)) and tail.advantage < 0
 
 
+def test_the_end_of_the_visible_book_does_not_fatten_the_tail():
+    rng, rows = np.random.default_rng(0), 40_000
+    sizes = rng.gamma(2, 0.5, (2, rows, 60)) * rng.lognormal(0, 0.6, (rows, 1))  # both sides are thin together
+
+    def times(levels):
+        ticks = np.tile(np.arange(levels), (rows, 1))
+        (found,) = spread_times(
+            tape(np.arange(rows), -ticks, ticks + 1, *sizes[..., :levels], rows), 2.5, np.zeros(rows, int), 1
+        )
+        return found.exact[1], found.censored[1]
+
+    shallow, deep = times(10), times(60)
+    start, stop = tail_range(*shallow)
+    truth = fit_tail(*deep, start, stop).exponent
+    assert fit_tail(*shallow, start, stop).exponent == pytest.approx(truth, rel=0.02)
+    assert fit_tail(*shallow, start).exponent < 0.95 * fit_tail(*deep, start).exponent
+
+
 def test_two_widths_make_no_tail():
     exact = np.zeros(len(WIDTHS))
     exact[1:4] = 90, 9, 1
