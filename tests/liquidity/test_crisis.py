@@ -15,6 +15,7 @@ from qhlib.market import price
 from qhlib.simulation.book import build_market
 from qhlib.simulation.model import OUTFLOW
 from qhlib.simulation.settings import SimulationSettings
+from qhlib.simulation.thinning import DRAIN_STEP
 from tests.markets import NO_FEEDBACK
 
 BOOK = {"memory": 20, "queue_size": 200, "opening_size": 70, "levels": 10, "trace_ratio": (0.07, 0.04, 0.05)}
@@ -22,28 +23,24 @@ DRAIN = {"drain": 6, "recovery": 100}
 
 
 def test_depth_follows_its_equation():
-    settings = SimulationSettings(**BOOK | DRAIN | {"duration": 2000, "queue_size": 400, "opening_size": 140})
-    market, step = build_market(settings), 0.05
-    tape, model = market.tape(dt.date(2025, 3, 10)), market.model
+    lots = {"mean_volume": [1e6] * 6, "queue_size": 2e7, "opening_size": 7e6}  # so that rounding to a lot is nothing
+    settings = SimulationSettings(**BOOK | DRAIN | lots, duration=1000)
+    market = build_market(settings)
+    tape, model, weights = market.tape(dt.date(2025, 3, 10)), market.model, OUTFLOW * settings.mean_volume
     times, changes = price.micro_price_changes(tape)
-    changes, at = price.surprise(changes, market.book.predictor), np.arange(0, 2000, step)
-    outflow, weights = np.zeros(len(at)), OUTFLOW * settings.mean_volume
-    trend = np.zeros(len(at))
-    for time, change in zip(times, changes, strict=True):
-        after = slice(*np.searchsorted(at, [time, time + 60]))
-        faded = np.exp(-np.outer(model.decays, at[after] - time))
-        outflow[after] += change**2 * weights @ model.volatility @ faded
-        trend[after] += change * model.trend[0] @ faded
+    changes, at = price.surprise(changes, market.book.predictor), np.arange(0, 1000, DRAIN_STEP)
     fill = [1 / 7]
-    for j in (outflow + weights @ model.strength * trend**2) / settings.outflow:
-        fill.append(fill[-1] + step * (1 - fill[-1] - 6 * j * fill[-1]) / 100)
-    rows = tape.book_times > 200  # by when the warm-up, which the Tape does not hold, is forgotten
-    expected = np.interp(tape.book_times[rows], at, fill[1:])
-    depth = (tape.bid_sizes[rows, 2:] + tape.ask_sizes[rows, 2:]).mean(axis=1) / 800
-    noise = 1 / np.sqrt(2 * 16)  # of the mean of 16 gamma(2) levels
-    assert np.std(np.log(expected)) > 2 * noise
-    assert np.std(np.log(depth / expected)) < 1.3 * noise
-    assert abs(np.mean(depth / expected) - 1) < 0.1
+    for t in at:
+        moves, faded = changes[times < t], np.exp(-np.outer(t - times[times < t], model.decays))
+        feedback = model.volatility @ (moves**2 @ faded) + model.strength * (model.trend @ (moves @ faded)) ** 2
+        leaving = 1 + 6 * weights @ feedback / settings.outflow
+        fill.append(1 / leaving + (fill[-1] - 1 / leaving) * np.exp(-leaving * DRAIN_STEP / 100))
+    expected = np.diff(np.log(fill)[np.searchsorted(at, tape.book_times, side="right")])
+    # An event leaves the other side alone, but for one level at most, so that side changes as f does.
+    bid, ask = (np.median(np.diff(np.log(x[:, 1:]), axis=0), axis=1) for x in (tape.bid_sizes, tape.ask_sizes))
+    late = tape.event_times > 500  # by when the warm-up, which the Tape does not hold, is forgotten
+    np.testing.assert_allclose(np.where(tape.event_types < 3, ask, bid)[late], expected[late], atol=1e-5)
+    assert expected[late].min() < -0.05
 
 
 def test_past_trends_lead_the_spread_with_a_drain_and_not_without_feedback():
