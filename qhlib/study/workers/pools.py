@@ -1,6 +1,7 @@
 """The two kinds of worker pool behind an Executor."""
 
 import concurrent.futures as futures
+import functools
 import multiprocessing
 import os
 import signal
@@ -8,11 +9,11 @@ import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from qhlib.errors import InputError
 from qhlib.study.workers.cache import code_digest
@@ -22,11 +23,17 @@ R = TypeVar("R")
 CONNECT_SECONDS = 20
 
 
-def one_thread() -> threadpool_limits:
+def one_thread() -> AbstractContextManager[Any]:
     """Hold BLAS to one thread (until the block ends, if used in a `with`), as its rounding depends on their number."""
+    return _libraries().limit(limits=1)
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    """Looking for them takes longer than measuring a small day."""
     import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, and only what is loaded can be limited)
 
-    return threadpool_limits(1)
+    return ThreadpoolController()
 
 
 def _call_in_worker(call: Callable[[], R]) -> R:
