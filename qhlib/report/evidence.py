@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qhlib.estimation.caveats import hidden_in_tick
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.powerlaws import hawkes_range, price_range
@@ -25,7 +26,9 @@ def evidence(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> dict
     n, shortest = numbers, numbers.horizons[0]
     bare = combine(lambda trace, radius: trace * (1 - radius), n("effective_trace_ratio"), n("spectral_radius"))
     lead = n("trend_spread_asymmetry")
+    fluxes = {f"{term}_flux": flux(term, fit, n) for term in ("quadratic", "trend", "volatility")}
     overall = {
+        **fluxes,
         "radius_range": _spanning(n("spectral_radius"), n("truncated_radius", cutoff=shortest), n("radius_range")),
         "base_ratio_range": _spanning(n("base_ratio"), n("base_ratio", cutoff=shortest)),
         "spread_density_exponent": combine(lambda x: x + 1, n("spread_tail_exponent")),
@@ -33,7 +36,7 @@ def evidence(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> dict
         if shortest < n.cutoff
         else Estimate(doubt="the cut-off allows one lag only"),
         "amplification": ratio(bare, n("trace_ratio")),
-        "volatility_less_trend_flux": difference(n("volatility_flux"), n("trend_flux")),
+        "volatility_less_trend_flux": difference(fluxes["volatility_flux"], fluxes["trend_flux"]),
         "linear_flux_share": ratio(n("linear_flux"), n("linear_volume")),
         "volatility_less_trend_lead": difference(n("volatility_spread_asymmetry"), lead),
         "relative_less_trend_lead": difference(n("relative_trend_spread_asymmetry"), lead),
@@ -54,6 +57,14 @@ def planted_statistics(
     volumes = {("mean_volume", event): volume for event, volume in zip(EVENTS, simulation.mean_volume, strict=True)}
     truths = volumes | {("event_gap", "all"): 1 / planted.solutions[0].rates.sum()}
     return {key: replace(numbers(*key), planted=truth) for key, truth in truths.items()}
+
+
+def flux(term: str, fit: Fit, numbers: Numbers) -> Estimate:
+    """The net flux of a term. It decides nothing if a coarse clock may hide more feedback than was measured."""
+    estimate = numbers(f"{term}_flux")
+    if estimate.doubt or hidden_in_tick(fit.measured) <= abs(numbers("trace_ratio").value):
+        return estimate
+    return replace(estimate, doubt=f"most of the feedback may hide within the clock's tick of {fit.grids.tick:g} s")
 
 
 def mirror_gap(numbers: Numbers, name: str) -> Estimate:

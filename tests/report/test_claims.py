@@ -1,6 +1,10 @@
+import dataclasses
+
+import numpy as np
 import pandas as pd
 import pytest
 
+import qhlib
 from qhlib.report.claims import judge
 from qhlib.report.pages.headline import headline
 
@@ -8,12 +12,20 @@ CRITICAL, ZUMBACH = "The market is near a critical point", "Trends do too: a Zum
 DRAIN, LEAD = "Feedback drains liquidity", "Trends lead the spread"
 
 
-def verdicts(simulated, levels=5, cutoff=10.0, **rows):
+@pytest.fixture(scope="module")
+def coarse(simulated):
+    """The simulated market, on a clock that ticks once a second."""
+    (day,) = simulated.days
+    day = dataclasses.replace(day, event_times=np.floor(day.event_times), price_times=np.floor(day.price_times))
+    return qhlib.calibrate([day], "joint", cutoff=10.0, jobs=1)
+
+
+def verdicts(simulated, levels=5, cutoff=10.0, fit=None, **rows):
     """Of the simulated market, with some rows of its summary replaced by (value, low, high)."""
     summary = simulated.summary[~simulated.summary.quantity.isin(rows)]
     new = pd.DataFrame([(name, "joint", "all", 10.0, *row, "") for name, row in rows.items()], columns=summary.columns)
     summary = pd.concat([summary, new]).replace({"cutoff": {10.0: cutoff}})
-    return judge(summary, simulated.fits[1], levels).set_index("claim").verdict
+    return judge(summary, fit or simulated.fits[1], levels).set_index("claim").verdict
 
 
 def test_no_verdict_contradicts_what_was_planted(simulated):
@@ -67,3 +79,9 @@ def test_the_headline_shows_what_the_radius_rests_on():
     shown = headline(summary.assign(method="joint", event="all"))
     assert shown.joint.tolist() == ["0.600 [0.590, 0.610]", "0.600 to 0.920", "3,600 s", "0.0012"]
     assert shown["cut-off"][0] == "10 s"
+
+
+@pytest.mark.parametrize(("seen", "verdict"), [(0.9, "fails"), (0.001, "open")])
+def test_the_flux_decides_nothing_if_a_coarse_clock_may_hide_most_of_it(simulated, coarse, seen, verdict):
+    rows = {"quadratic_flux": (2, 1, 3), "trace_ratio": (seen, 0.9 * seen, 1.1 * seen)}
+    assert verdicts(simulated, fit=coarse, **rows)[DRAIN] == verdict

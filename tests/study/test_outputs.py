@@ -62,3 +62,12 @@ def test_a_notebooks_own_simulation_is_labelled(tmp_path, monkeypatch):
 def test_a_name_cannot_leave_its_folder_or_replace_the_summary(tmp_path, name):
     with pytest.raises(InputError, match="cannot name"):
         Outputs(a_run(tmp_path)).table(pd.DataFrame({"a": [1]}), name, "")
+
+
+def test_what_was_made_with_other_settings_says_so(tmp_path):
+    run, figure = a_run(tmp_path), a_figure()
+    run.overrides = {"cutoff": 100}
+    Outputs(run).figure(figure, "fig1_line")
+    Outputs(run).table(pd.DataFrame({"a": [1]}), "table", "One.")
+    assert "cutoff = 100" in " ".join(figure.texts[-1].get_text().split())
+    assert all(b"cutoff = 100" in content for name, content in files(tmp_path).items() if "tables/" in name)

@@ -33,7 +33,9 @@ def new_study(root):
 
 
 def entries(root, kind):
-    return {path: path.stat().st_mtime_ns for path in root.glob(f"data/cache/{kind}/[!.]*")}
+    """What the cache keeps. Tapes are there only until the last pass over their day."""
+    kept = (path for path in root.glob(f"data/cache/{kind}/[!.]*") if path.parent.name != "tapes")
+    return {path: path.stat().st_mtime_ns for path in kept}
 
 
 @pytest.fixture(scope="module")

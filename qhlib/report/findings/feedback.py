@@ -34,7 +34,7 @@ def _what_the_radius_rests_on(numbers: Numbers) -> str:
     shorter = {lag: numbers("truncated_radius", cutoff=lag) for lag in numbers.horizons if lag < numbers.cutoff}
     parts = [f"{radius.cell()} up to {lag:g} s" for lag, radius in shorter.items() if radius.bounded]
     sentences = [f"Counting shorter lags only, it is {prose.listed(parts)}."] if parts else []
-    if (span := numbers("radius_range")).bounded:
+    if (span := numbers("radius_range")).bounded and span.low < span.high:
         sentences.append(
             "Slow changes of activity cannot be told from long memory: over the baselines and lags tried, it lies "
             f"between {span.low:.2f} and {span.high:.2f}."

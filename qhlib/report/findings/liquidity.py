@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.kernels import Kernels
-from qhlib.report import prose
+from qhlib.report import evidence, prose
 from qhlib.report.estimates import Numbers
 from qhlib.report.prose import Finding
 from qhlib.report.published import quote
@@ -16,10 +16,10 @@ _SIGNS = ("positive", "negative", "of no clear sign")
 def liquidity_flux(fit: Fit, planted: Kernels | None = None) -> Finding:
     """Whether quadratic feedback adds liquidity or drains it (Eq. 13), through trends and through volatility."""
     numbers = Numbers.of(fit, planted)
-    flux, linear = numbers("quadratic_flux"), numbers("linear_flux")
+    flux, linear = evidence.flux("quadratic", fit, numbers), numbers("linear_flux")
     net = f"By `{fit.method}` the net flux, in volume a second, is {flux}."
     if flux.bounded:
-        effect = flux.says("Quadratic feedback adds liquidity", "Quadratic feedback drains it", "Its sign is open")
+        effect = flux.says("The feedback adds liquidity", "The feedback drains liquidity", "Its sign is open")
         parts = {"trends": numbers("trend_flux"), "volatility": numbers("volatility_flux")}
         net += f" {effect}. Taken apart, the flux is {prose.by_sign(parts, *_SIGNS)}."
     net += """ The paper's text finds the flux and both its parts negative, though its Table 2 implies a positive trend
@@ -37,7 +37,8 @@ def flux_signs(runs: Sequence[Results], method: str = "paper") -> Finding:
     markets, lines = by_market(runs, method), []
     titles = {"quadratic": "the net flux", "volatility": "volatility's part", "trend": "the trends' part"}
     for term, title in titles.items():
-        fluxes = {label: numbers(f"{term}_flux") for label, numbers in markets.items()}
+        each = zip(runs, markets.items(), strict=True)
+        fluxes = {label: evidence.flux(term, run.fit(method), numbers) for run, (label, numbers) in each}
         lines.append(f"{title} is {prose.by_sign(fluxes, *_SIGNS)}.")
     return Finding("flux_signs", f"By `{method}`:\n\n{prose.bullets(lines)}")
 

@@ -1,6 +1,6 @@
 """A run in a few sentences, and how to read its scorecard."""
 
-from qhlib.report import prose, scorecard
+from qhlib.report import evidence, prose, scorecard
 from qhlib.report.prose import Finding
 from qhlib.report.published import CONTRACTS
 from qhlib.report.results import Results, of_run
@@ -14,7 +14,7 @@ def overview(run: Results, card: Table) -> Finding:
         `paper` method's is {paper("spectral_radius").cell()}. By `joint`, the exogenous share of events is
         {joint("base_ratio")}, and the share that quadratic feedback brings about in all is
         {joint("effective_trace_ratio")}."""
-    if (flux := joint("quadratic_flux")).bounded:
+    if (flux := evidence.flux("quadratic", run.fit("joint"), joint)).bounded:
         text += f" That feedback {flux.says('adds', 'drains', 'neither clearly adds nor drains')} liquidity."
     judged = card.frame[card.frame.verdict.isin([scorecard.AGREES, scorecard.DIFFERS])]
     agreed = {name: judged.verdict[judged.method == name] == scorecard.AGREES for name in ("paper", "joint")}

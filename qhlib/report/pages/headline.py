@@ -32,6 +32,8 @@ def headline(summary: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for quantity, title in HEADLINE.items():
         found = summary[summary["quantity"] == quantity]
+        if quantity == "radius_range" and (found["low"] == found["high"]).all():
+            continue
         cutoffs = sorted(set(found["cutoff"]))
         if quantity == "truncated_radius":
             cutoffs = [cutoff for cutoff in cutoffs if cutoff < summary["cutoff"].max()]

@@ -82,6 +82,7 @@ def report_page(root: Path, runs: Sequence[Any], executed: list[Executed], metho
         "report.html",
         runs=runs,
         judged=[run for run in runs if run.run in claims],
+        overrides={name: frame["analysis"][0] for name, frame in claims.items() if "analysis" in frame},
         claims=_matrix({run.run: claims[run.run] for run in runs if run.run in claims}, figures),
         telling=_telling(runs[0].run, claims.get(runs[0].run), figures),
         headlines={name: markup.table(headline(summary)) for name, summary in summaries.items()},
@@ -151,7 +152,9 @@ def _arrange(made: list[tuple[Executed, list[Exhibit]]]) -> dict[str, Section]:
         for exhibit in exhibits:  # prose stays with what it follows, unless its name says otherwise
             artefact = exhibit.first
             place = _named_place(artefact) or (place if artefact.kind == "text" else home)
-            sections[place[0]].setdefault(place[1], {}).setdefault(artefact.source, []).append(exhibit)
+            shelf = sections[place[0]].setdefault(place[1], {}).setdefault(artefact.source, [])
+            if not (artefact.kind == "table" and any(other.first.html == artefact.html for other in shelf)):
+                shelf.append(exhibit)  # with one market, the tables that compare markets repeat its own
     sections["paper"] = {number: sections["paper"][number] for number in PAPER_ORDER if number in sections["paper"]}
     return sections
 

@@ -89,6 +89,8 @@ class Outputs:
         shown = frame if shown is None else shown
         stamped = frame.copy()
         stamped.insert(frame.shape[1], "market" if "market" not in frame else "data", self._row_sources(frame))
+        if self._overrides and "analysis" not in stamped:
+            stamped["analysis"] = self._overrides
         write_text(csv, to_csv(stamped))
         sourced = f"{caption} Data: {self._source}." if self._source else caption
         write_text(tex, to_latex(shown, sourced, f"tab:{self._folder}:{name}"))
