@@ -20,14 +20,14 @@ from qhlib.simulation.settings import SimulationSettings
 from qhlib.study.workers.executors import Executor
 
 CUTOFF = 100.0
-MARKET = {"days": 20, "duration": 3600, "memory": CUTOFF, "queue_size": 200, "opening_size": 70, "levels": 10}
+MARKET = {"days": 20, "duration": 1800, "memory": CUTOFF, "queue_size": 200, "opening_size": 70, "levels": 10}
 DRAIN = {"drain": 6, "recovery": 150, "trace_ratio": (0.07, 0.04, 0.05)}
 # The settings, and whether each replication takes its signals' kernels from a Fit of its own.
 DESIGNS = {
-    "Drain, 20 days of an hour": (DRAIN, False),
+    "Drain, 20 days of 30 minutes": (DRAIN, False),
     "Drain, one day of 8.5 hours": (DRAIN | {"days": 1, "duration": 30_600}, False),
-    "No feedback, 20 days of an hour": (DRAIN | NO_FEEDBACK, False),
-    "Drain, 20 days of an hour, each with its own Fit": (DRAIN, True),
+    "No feedback, 20 days of 30 minutes": (DRAIN | NO_FEEDBACK, False),
+    "Drain, 20 days of 30 minutes, each with its own Fit": (DRAIN, True),
 }
 
 

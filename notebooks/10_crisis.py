@@ -34,7 +34,7 @@ if market:
 else:
     runs = [run for run in (qhlib.open_run(name, start, end) for name in instruments) if run.simulated][:1]
 out = qhlib.Outputs.across(runs, simulated=not runs)
-settings = runs[0].instrument.simulation if runs else {"duration": 3600, "levels": 10}
+settings = runs[0].instrument.simulation if runs else {"duration": 3600}
 
 # %% [markdown]
 # ## The chance that the book empties

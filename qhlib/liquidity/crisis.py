@@ -13,10 +13,11 @@ from qhlib.estimation.frames import curve_frame
 from qhlib.liquidity import results
 from qhlib.liquidity.analysis import best_volume
 from qhlib.liquidity.signals import signals
-from qhlib.liquidity.spread import SpreadTimes, sampled_spread_times
+from qhlib.liquidity.spread import WIDTHS, SpreadTimes, sampled_spread_times
+from qhlib.liquidity.tail import last_visible
 from qhlib.market import price
-from qhlib.market.tape import Tape
-from qhlib.resampling import samples
+from qhlib.market.tape import MAX_LEVELS, Tape
+from qhlib.resampling import samples, total
 from qhlib.simulation.book import PILOT_EVENTS, Market, build_market
 from qhlib.simulation.model import bin_averages
 from qhlib.simulation.settings import SimulationSettings
@@ -27,6 +28,7 @@ EVENTS_A_SCALE = 7_000_000  # set the default number of days
 FEWEST_DAYS, MOST_DAYS = 10, 40
 DEPTHS = 2.0 ** np.arange(-10, 4)  # edges of the classes of depth, over `queue_size`
 FEWEST_LOTS = 2  # sizes are rounded up to a lot, which would pass for a hump in a class of less
+SMALLEST_PEAK = 0.01  # share of the time in the class of depth that counts as the first peak
 LEAD_UP = 600.0  # seconds of a crisis that are kept
 
 
@@ -75,7 +77,7 @@ def stress_test(
             rows = np.searchsorted(tape.book_times, np.arange(0, min(crisis, tape.duration)), side="right") - 1
             if len(rows):
                 spreads.append(sampled_spread_times(tape, volume, rows))
-                depths.append(np.histogram(_depth(tape, rows, settings), edges)[0])
+                depths.append(np.histogram(_depth(tape, rows, settings), [0, *edges, np.inf])[0])
             if episode.empty and min(LEAD_UP, settings.duration / 4) < crisis < np.inf:
                 episode = _episode(built, tape, crisis).assign(scale=scale)
         counts.append(crises)
@@ -108,7 +110,7 @@ def hump(shares: Sequence[np.ndarray]) -> list[float]:
     thinning = np.array(shares)[:, ::-1]
     pairs = thinning[:, 1:] + thinning[:, :-1]
     rises = np.divide(np.diff(thinning), pairs, out=np.full_like(pairs, -1.0), where=pairs > 0)
-    falls = np.flatnonzero(np.diff(thinning[0]) < 0)
+    falls = np.flatnonzero((np.diff(thinning[0]) < 0) & (thinning[0, :-1] >= SMALLEST_PEAK))
     if not len(falls):
         return [np.nan] * len(shares)
     return rises[:, falls[0] + np.argmax(rises[0, falls[0] :])].tolist()
@@ -125,8 +127,8 @@ def _adapted(market: Any, days: int | None, changes: dict[str, Any]) -> tuple[Si
     """The nearest market that can have a crisis, and in what it differs. What `changes` sets is left as it is."""
     if not isinstance(market, SimulationSettings | Mapping):
         raise InputError("stress_test needs [simulation] settings: only a simulated market's feedback can be scaled")
-    # The U-shape and the tick of the clock change when events are said to happen, and nothing else.
-    given = dict(market) | changes | {"u_shape": 0.0, "clock": 0.0}
+    # The number of levels, the U-shape and the tick of the clock change how a day is seen, and not what happens in it.
+    given = dict(market) | {"levels": MAX_LEVELS} | changes | {"u_shape": 0.0, "clock": 0.0}
     s, notes = SimulationSettings.of(given), []
     if s.price == "outside":
         given |= {"price": "book", "tail": None}
@@ -166,9 +168,10 @@ def _distributions(
 ) -> Iterator[pd.DataFrame]:
     """The frames `survival`, `tails` and `depths` of one scale, from its days' tallies."""
     tails, survival = results.tail_summary(spreads, volume), results.survival_frame(spreads)
-    visible = tails.value[tails.quantity == "spread_tail_to"].item()
+    whole = total(spreads)
+    visible = WIDTHS[last_visible(whole.exact[1], whole.censored[1])]
     yield survival[(survival.multiple == 1) & (survival.spread <= visible)]
-    shares = [seconds / max(seconds.sum(), 1) for seconds in samples(depths)]  # type: ignore[type-var]
+    shares = [seconds[1:-1] / seconds.sum() for seconds in samples(depths)]  # type: ignore[type-var]
     rise = curve_frame([np.array([x]) for x in hump(shares)], quantity=["depth_hump"])
     yield pd.concat([tails[~tails.quantity.str.endswith(("_half", "_double"))], rise])
     frame = curve_frame(shares, depth=np.sqrt(edges[1:] * edges[:-1]).tolist())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from qhlib.compiled import compiled
 from qhlib.resampling import Additive
 
 SIGNALS = ("trend", "volatility", "relative_trend")  # mu^2, sigma^2, and T = mu^2 / sigma^2
@@ -28,7 +29,7 @@ class LaggedSums(Additive):
 def signals(
     at: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray, trend: np.ndarray, volatility: np.ndarray
 ) -> np.ndarray:
-    """(3, len(at)): SIGNALS at each instant t, from the price changes dP at earlier times s.
+    """(3, len(at)): SIGNALS at the increasing instants t, from the price changes dP at earlier times s.
 
         mu(t) = sum_s Z(t - s) dP_s          sigma^2(t) = sum_s |psi(t - s)| dP_s^2
 
@@ -37,17 +38,44 @@ def signals(
     The magnitude of psi is used, since noise can make a bin negative and sigma^2 divides.
     """
     knots = np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
-    before = np.searchsorted(times, at - knots[:, None])
 
     def filtered(kernel: np.ndarray, x: np.ndarray) -> np.ndarray:
         heights = np.concatenate([kernel[:1], kernel, [0.0]])
         slopes = np.diff(heights) / np.diff(knots)
-        # Between each two knots, the sums of x and of s x.
-        sums, moments = (-np.diff(np.append(0.0, np.cumsum(y))[before], axis=0) for y in (x, times * x))
-        return (heights[:-1] - slopes * knots[:-1]) @ sums + slopes @ (at * sums - moments)
+        sums, moments = (np.append(0.0, np.cumsum(y)) for y in (x, times * x))
+        return _along_lines(
+            at, np.append(times, np.inf), sums, moments, knots, heights[:-1] - slopes * knots[:-1], slopes
+        )
 
     mu_2, sigma_2 = filtered(trend, changes) ** 2, np.maximum(filtered(np.abs(volatility), changes**2), 0)
     return np.array([mu_2, sigma_2, np.divide(mu_2, sigma_2, out=np.zeros_like(mu_2), where=sigma_2 > 0)])
+
+
+@compiled()
+def _along_lines(
+    at: np.ndarray,
+    times: np.ndarray,
+    sums: np.ndarray,
+    moments: np.ndarray,
+    knots: np.ndarray,
+    intercepts: np.ndarray,
+    slopes: np.ndarray,
+) -> np.ndarray:
+    """The sum of x_s k(t - s) at each t of `at`, for a k that is straight between knots.
+
+    `sums` and `moments` are the running sums of x and of s x, from 0. `times` ends with infinity.
+    """
+    result = np.zeros_like(at)
+    for k in range(len(slopes)):
+        old = new = 0
+        for n in range(len(at)):
+            while times[new] < at[n] - knots[k]:
+                new += 1
+            while times[old] < at[n] - knots[k + 1]:
+                old += 1
+            total = sums[new] - sums[old]
+            result[n] += intercepts[k] * total + slopes[k] * (at[n] * total - (moments[new] - moments[old]))
+    return result
 
 
 def lagged_sums(series: np.ndarray, spread: np.ndarray, reach: int, blocks: int) -> list[LaggedSums]:

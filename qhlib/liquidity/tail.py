@@ -29,13 +29,21 @@ def survival(exact: np.ndarray, censored: np.ndarray) -> np.ndarray:
 def tail_range(exact: np.ndarray, censored: np.ndarray) -> tuple[int, int]:
     """The classes at which the tail starts and ends.
 
-    It ends at the widest spread seen, or before the visible book runs out. Censoring is not independent of the spread,
-    since the thinnest books are the censored ones, so a fit that went on would find too heavy a tail.
+    It ends at the widest spread seen, or where the visible book stops telling the spread.
     """
     start = max(int(np.argmax(survival(exact, censored) <= TAIL_SHARE)), 1)
     widest = int(np.flatnonzero(exact + censored)[-1])
+    return start, min(widest, max(start, last_visible(exact, censored)))
+
+
+def last_visible(exact: np.ndarray, censored: np.ndarray) -> int:
+    """The last class up to which little time is censored.
+
+    Censoring is not independent of the spread, since the thinnest books are the censored ones. So beyond this class
+    Kaplan and Meier's curve is too flat, and a fit would find too heavy a tail.
+    """
     blind = np.flatnonzero(np.cumsum(censored) > MOST_CENSORED * _wider(exact, censored))
-    return start, min(widest, max(start, int(blind[0]) - 1)) if len(blind) else widest
+    return int(blind[0]) - 1 if len(blind) else len(WIDTHS) - 1
 
 
 def fit_tail(exact: np.ndarray, censored: np.ndarray, start: int, stop: int = len(WIDTHS) - 1) -> Tail:

@@ -151,12 +151,8 @@ def _empty_rows(n: int, levels: int) -> Rows:
 def _opening_row(state: State) -> Rows:
     """The book before any event."""
     row = _empty_rows(1, state.queues.shape[1])
-    row.times[0], row.best[0], row.quotes[0], row.queues[0] = (
-        -np.inf,
-        state.queues.max(initial=0),
-        state.quotes,
-        state.queues,
-    )
+    row.times[0], row.quotes[0], row.best[0] = -np.inf, state.quotes, state.queues.max(initial=0)
+    row.queues[0] = np.ceil(state.queues * state.scalars["fill"])
     return _copied(row, 1, 1, 0)
 
 

@@ -85,7 +85,7 @@ def test_two_widths_make_no_tail():
 def test_signals_are_sums_over_the_past_with_continuous_kernels():
     rng, edges = np.random.default_rng(0), np.array([0, 1, 3, 9.0])
     times, changes = np.sort(rng.uniform(30_000, 30_100, 25)), rng.normal(size=25)
-    at = np.append(np.linspace(29_990, 30_120, 400), times)
+    at = np.union1d(np.linspace(29_990, 30_120, 400), times)
     lags, knots = at[:, None] - times, [0.5, 2, 6, 9]
     trend, volatility = (np.where(lags > 0, np.interp(lags, knots, k), 0) for k in ([2, 1, -1, 0], [1, 3, 0.5, 0]))
     mu_2, sigma_2, ratio = signals(at, times, changes, edges, np.array([2, 1, -1]), np.array([1, -3, 0.5]))
