@@ -21,8 +21,10 @@ class Clock:
     readings: np.ndarray
 
     def rescaled(self, times: np.ndarray) -> np.ndarray:
-        # Interpolation can step back by a rounding error at a knot.
-        return np.minimum(np.maximum.accumulate(np.interp(times, self.knots, self.readings)), self.duration)
+        """The readings at `times`, which are in order."""
+        readings = np.interp(times, self.knots, self.readings)
+        np.maximum.accumulate(readings, out=readings)  # interpolation can step back by a rounding error at a knot
+        return np.minimum(readings, self.duration, out=readings)
 
     @property
     def duration(self) -> float:
