@@ -105,8 +105,8 @@ def test_a_book_sent_again_is_state(stamps, received, flags, tmp_path):
 
 
 def test_an_order_sent_again_alone_is_no_event_and_clears_nothing(tmp_path):
-    tape = replayed(tmp_path, (-36000, "A", "B", 10, 2, 7, 128, 1, T0 + S), (2, "C", "B", 10, 5, 1))
-    assert (brief(tape), tape.bid_sizes[:, 0].tolist()) == ([(2, C_B, 5)], [5, 7, 2])
+    tape = replayed(tmp_path, (1, "C", "B", 10, 1, 1), (-36000, "A", "B", 10, 2, 7, 128, 1, T0 + 2 * S))
+    assert (brief(tape), tape.bid_sizes[:, 0].tolist()) == ([(1, C_B, 1)], [5, 4, 6])
 
 
 def test_volume_off_the_book_chooses_no_contract(market, tmp_path):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from qhlib.feeds.records import NO_SIDE, Depth, Fate, steady
+from qhlib.feeds.records import NO_SIDE, Depth, Fate, last_of_timestamp, steady
 
 ADD, CANCEL, MODIFY, CLEAR, TRADE, FILL, NOTHING = range(7)
 EXECUTE = 7  # a TRADE and its FILL in one record, whose side is the aggressor's
@@ -61,8 +61,11 @@ def timeline(records: pa.Table) -> Timeline:
 
 
 def _settled(times: np.ndarray, flags: np.ndarray) -> np.ndarray:
-    last, waits = flags[:-1] >= LAST, np.diff(times)
-    return np.append((waits > 0) & (last | (waits >= _LONGEST_EVENT) | (flags.max() < LAST)), True)
+    settled = last_of_timestamp(times)
+    if flags.max() >= LAST:
+        unfinished = np.flatnonzero(settled[:-1] & (flags[:-1] < LAST))
+        settled[unfinished] = times[unfinished + 1] - times[unfinished] >= _LONGEST_EVENT
+    return settled
 
 
 def _sent_again(records: pa.Table, start: int, limit: int) -> slice:

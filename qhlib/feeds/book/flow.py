@@ -103,7 +103,8 @@ def _seconds(times: np.ndarray, steps: np.ndarray, opens: int) -> np.ndarray:
     """The seconds from the open to the given steps, or 0 for one before it."""
     seconds = np.empty(len(steps))
     for k in range(0, len(steps), _SLICE):
-        seconds[k : k + _SLICE] = np.maximum(times.take(steps[k : k + _SLICE]) - opens, 0) / SECOND
+        np.divide(times.take(steps[k : k + _SLICE]) - opens, SECOND, out=seconds[k : k + _SLICE])
+    seconds[: np.searchsorted(seconds, 0)] = 0
     return seconds
 
 
@@ -213,17 +214,40 @@ def _observe(
 
 def _events(flow: Flow, opens: int, fates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The observed events, with the executions of one timestamp and side as one market order."""
-    steps, sums = flow.event_steps, []
-    kept = fates.take(steps) <= Fate.MERGED
-    for market_order in (MO_B, 5 - MO_B):
-        mine = np.flatnonzero(kept & (flow.event_types == market_order))
-        again = np.diff(flow.times[steps[mine]], prepend=opens - 1) == 0
-        if flow.stamps is not None:
-            again[1:] &= np.diff(flow.stamps[steps[mine]]) == 0
-        if again.any():
-            sums.append((mine[~again], np.add.reduceat(flow.event_sizes[mine], np.flatnonzero(~again))))
-            kept[mine[again]], fates[steps[mine[again]]] = False, Fate.MERGED
-    sizes, dropped = flow.event_sizes[kept], np.flatnonzero(~kept)
-    for first, total in sums:
-        sizes[first - np.searchsorted(dropped, first)] = total
-    return _seconds(flow.times, steps[kept], opens), flow.event_types[kept], sizes
+    k, stamps = len(flow.event_steps), flow.times if flow.stamps is None else flow.stamps
+    given = flow.times, stamps, flow.event_steps.astype(np.int32, copy=False), flow.event_types, flow.event_sizes
+    times, types, sizes = np.empty(k), np.empty(k, np.int8), np.empty(k)
+    count = _merge(*map(read_only, given), opens, fates, np.full((2, 2), -1), times, types, sizes)
+    return times[:count], types[:count], sizes[:count]
+
+
+@compiled()
+def _merge(
+    times: np.ndarray,
+    stamps: np.ndarray,
+    steps: np.ndarray,
+    types: np.ndarray,
+    sizes: np.ndarray,
+    opens: int,
+    fates: np.ndarray,
+    latest: np.ndarray,
+    out_times: np.ndarray,
+    out_types: np.ndarray,
+    out_sizes: np.ndarray,
+) -> int:
+    """`latest` holds, for each side, the step of its last market order and the place of that among the events."""
+    count = 0
+    for k in range(len(steps)):
+        step, side = steps[k], types[k] - MO_B
+        if fates[step] > Fate.MERGED.value:
+            continue
+        if 0 <= side <= 1:
+            before = latest[side, 0]
+            if before >= 0 and times[before] == times[step] and stamps[before] == stamps[step]:
+                out_sizes[latest[side, 1]] += sizes[k]
+                fates[step] = Fate.MERGED.value
+                continue
+            latest[side, 0], latest[side, 1] = step, count
+        out_times[count], out_types[count], out_sizes[count] = (times[step] - opens) / SECOND, types[k], sizes[k]
+        count += 1
+    return count

@@ -7,10 +7,8 @@ import numpy as np
 
 from qhlib.compiled import compiled
 from qhlib.feeds.book.actions import EXECUTE, FILL, TRADE
-from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Fate
+from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Fate, read_only
 from qhlib.market.levels import narrowed
-
-_ROWS = 128  # books that are gathered before they are copied out level by level, which memory takes much better
 
 
 class Changes(NamedTuple):
@@ -30,7 +28,7 @@ class Changes(NamedTuple):
 
     def unpacked(self) -> "Changes":
         kinds = (np.bool_, np.int8, np.float64, np.int64, np.float64, np.int64)
-        return Changes._make(np.require(values, kind, "W") for values, kind in zip(self, kinds, strict=True))
+        return Changes._make(read_only(each.astype(kind, copy=False)) for each, kind in zip(self, kinds, strict=True))
 
 
 class Ladder(NamedTuple):
@@ -87,17 +85,20 @@ def classify(
 
 def depth_after(stretches: Sequence[Stretch], wanted: np.ndarray, levels: int, lot: float) -> Depth:
     """The book after each of the `wanted` records, which are in order. Sizes are divided by `lot`."""
-    out, rows = np.empty((4, levels, len(wanted))), np.empty((4, levels, _ROWS + 8))  # padded off one cache line
+    out = np.empty((4, levels, len(wanted)))
     edges = [*np.searchsorted(wanted, [stretch.start for stretch in stretches]), len(wanted)]
     for stretch, first, end in zip(stretches, edges, edges[1:], strict=False):
         if first < end:
             steps = wanted[first:end].astype(np.int64) - stretch.start
             changes = Changes._make(values[: steps[-1] + 1] for values in stretch.changes).unpacked()
-            _write_depth(*changes, *stretch.before.with_room(steps[-1] + 1), steps, lot, rows, out, first)
+            held = np.zeros((4, levels)), np.full((4, levels), first)
+            _write_depth(*changes, *stretch.before.with_room(steps[-1] + 1), steps, out.reshape(-1), first, *held)
+    if lot != 1:
+        out[1::2] /= lot
     return out[0].T, out[1].T, out[2].T, out[3].T
 
 
-@compiled(inline="always")
+@compiled(forceinline=True)
 def _change(keys: np.ndarray, queues: np.ndarray, counts: np.ndarray, side: int, price: float, amount: int) -> int:
     """Add `amount` to a level, and return its rank from the best."""
     key, top = -price if side == ASK else price, counts[side]
@@ -192,32 +193,44 @@ def _write_depth(
     queues: np.ndarray,
     counts: np.ndarray,
     wanted: np.ndarray,
-    lot: float,
-    rows: np.ndarray,
     out: np.ndarray,
-    offset: int,
+    first: int,
+    book: np.ndarray,
+    since: np.ndarray,
 ) -> None:
-    done = row = 0
-    for number in range(len(wanted)):
-        for k in range(done, wanted[number] + 1):
+    """Write to `out`, flattened, from row `first` on.
+
+    Most cells seldom change. So each is held in `book` until it does, and then written to the rows `since` it last did.
+    """
+    levels, length, done, end = book.shape[1], len(out) // book.size, 0, first + len(wanted)
+    for row in range(first, end + 1):
+        low, high, sides = 0, levels, 3  # the levels that may have changed, and a bit for each side
+        if first < row < end:
+            low, high, sides = levels, 0, 0
+        for k in range(done, wanted[row - first] + 1 if row < end else 0):
+            done = k + 1
             if clear[k]:
                 counts[BID] = counts[ASK] = 0
-            if added[k]:
-                _change(keys, queues, counts, side[k], price[k], added[k])
-            if removed[k]:
-                _change(keys, queues, counts, side[k], old_price[k], -removed[k])
-        done = wanted[number] + 1
-        for s in range(2):
-            for level in range(out.shape[1]):
-                j = counts[s] - 1 - level
-                rows[2 * s, level, row] = keys[s, j] if j >= 0 else np.nan
-                rows[2 * s + 1, level, row] = queues[s, j] if j >= 0 else 0
-        row += 1
-        if row == _ROWS or number + 1 == len(wanted):
-            for column in range(4):
-                divisor = lot if column % 2 else 1.0 - column  # ask prices are negated back
-                for level in range(out.shape[1]):
-                    source, target = rows[column, level], out[column, level, offset + number + 1 - row :]
-                    for j in range(row):
-                        target[j] = source[j] / divisor
-            row = 0
+                low, high, sides = 0, levels, 3
+            for turn in range(2):
+                amount, s = -removed[k] if turn else added[k], side[k]
+                if amount:
+                    had = counts[s]
+                    rank = _change(keys, queues, counts, s, old_price[k] if turn else price[k], amount)
+                    if rank < levels:
+                        low, sides = rank if rank < low else low, sides | (1 << s)
+                        high = levels if counts[s] != had else rank + 1 if rank >= high else high
+        for column in range(4):
+            s = column >> 1
+            for level in range(low, high if sides >> s & 1 else 0):
+                at = counts[s] - 1 - level
+                if column & 1:
+                    value = float(queues[s, at]) if at >= 0 else 0.0
+                else:
+                    value = (-keys[s, at] if s == ASK else keys[s, at]) if at >= 0 else np.nan
+                old = book[column, level]
+                if value != old or row == end:
+                    line = (column * levels + level) * length
+                    for j in range(np.uint64(line + since[column, level]), np.uint64(line + row)):
+                        out[j] = old
+                    book[column, level], since[column, level] = value, row

@@ -27,9 +27,9 @@ from qhlib.feeds.book.actions import (
     timeline,
 )
 from qhlib.feeds.book.ladder import Changes, Ladder, Stretch, classify, depth_after
-from qhlib.feeds.records import ASK, BID, MO_B, NO_SIDE, Executions, Fate, Flow, states_of
+from qhlib.feeds.records import ASK, BID, MO_B, NO_SIDE, Executions, Fate, Flow, read_only, states_of
 
-_STRETCH = 1 << 17  # records
+_STRETCH = 1 << 16  # records
 _KEPT_UNPACKED = 1 << 22  # records in a day
 
 
@@ -58,6 +58,7 @@ class Followed(NamedTuple):
     records: Records
     changes: Changes
     filled: np.ndarray  # the part of each removal that was traded in the same exchange event
+    deals: np.ndarray  # numbers the exchange events that trade
     resting: Orders
 
 
@@ -70,13 +71,14 @@ def replay(records: pa.Table, levels: int, lot: float = 1.0, known: np.ndarray |
     ladder, stretches, trades, count = Ladder.empty(), [], [], 0
     for part in _follow(records, line.flags, line.settled, fates):
         span, (action, side, _, size, _) = part.span, part.records
-        trades.append(_trades(part, line.stamps[span], line.flags[span], line.settled[span], fates[span]))
+        trades.append(_trades(part, line.stamps[span], line.flags[span], fates[span]))
         stretch = Stretch(span.start, ladder, part.changes)
         found, ladder = classify(stretch, (action, side, size), part.filled, fates[span], levels)
         stretches.append(stretch if n <= _KEPT_UNPACKED else stretch._replace(changes=part.changes.packed()))
         states[span], visible[span] = states_of(found.bids, found.asks, line.suspended[span]), found.visible
         events, count = slice(count, count + len(found.steps)), count + len(found.steps)
-        steps[events], types[events], sizes[events] = found.steps + span.start, found.types, found.sizes / lot
+        steps[events], types[events] = found.steps + span.start, found.types
+        np.divide(found.sizes, lot, out=sizes[events])
     steps, types, sizes, notes, stamps = steps[:count], types[:count], sizes[:count], line.notes, line.stamps
     traded_at, traded, shown, mirrored, anew = map(np.concatenate, zip(*trades, strict=True))
     if mirrored.sum() > max(4 * shown.sum(), traded.sum() / 2):
@@ -119,40 +121,47 @@ def _follow(table: pa.Table, flags: np.ndarray, settled: np.ndarray, fates: np.n
         stop = min(start + _STRETCH, len(table))
         span = slice(start, stop + int(settled[stop - 1 :].argmax()))
         columns = (table[name][span].to_numpy() for name in Records._fields)
-        records = Records._make(np.require(values, kind, "W") for values, kind in zip(columns, kinds, strict=True))
-        numbers, ids = pd.factorize(np.concatenate([orders.ids, records.order]))
+        records = Records._make(
+            read_only(values.astype(kind, copy=False)) for values, kind in zip(columns, kinds, strict=True)
+        )
         held, n = len(orders.ids), len(records.order)
-        orders = Orders(ids, *(np.pad(values, (0, len(ids) - held)) for values in orders[1:]))
+        numbers, ids = pd.factorize(np.concatenate([orders.ids, records.order]), size_hint=held + n // 2)
+        orders = Orders(ids, *(_extended(values, len(ids)) for values in orders[1:]))
         snapshot = flags[span] & SNAPSHOT > 0
         clear = (records.action == CLEAR) | (
             snapshot & ~np.append(start and flags[start - 1] & SNAPSHOT, snapshot[:-1]).astype(bool)
         )
         fates[span][clear | (flags[span] & (SNAPSHOT | UNDATED) > 0)] = Fate.SNAPSHOT
         removed, added, filled = (np.zeros(n, np.int64) for _ in range(3))
+        deals = np.empty(n, np.int32)
         changes = Changes(clear, records.side.copy(), records.price.copy(), removed, records.price, added)
         scratch = np.zeros((2, len(ids)), np.int64), np.empty((2, n), np.int64), np.zeros((2, 2), np.int64)
-        outputs = *changes[1:4], added, filled, fates[span]
+        outputs = *changes[1:4], added, filled, deals, fates[span]
         cleared_at = _follow_orders(
             *records[:4], numbers[held:], flags[span], settled[span], clear, start, *orders[1:], *scratch, *outputs
         )
-        remain = (orders.placed >= cleared_at) & (orders.left > 0)
+        remain = np.flatnonzero((orders.placed >= cleared_at) & (orders.left > 0))
         orders, start = Orders._make(values[remain] for values in orders), span.stop
-        yield Followed(span, records, changes, filled, orders)
+        yield Followed(span, records, changes, filled, deals, orders)
 
 
-def _trades(
-    part: Followed, stamps: np.ndarray, flags: np.ndarray, settled: np.ndarray, fates: np.ndarray
-) -> tuple[np.ndarray, ...]:
+def _extended(values: np.ndarray, length: int) -> np.ndarray:
+    longer = np.zeros(length, values.dtype)
+    longer[: len(values)] = values
+    return longer
+
+
+def _trades(part: Followed, stamps: np.ndarray, flags: np.ndarray, fates: np.ndarray) -> tuple[np.ndarray, ...]:
     """The steps and sizes of the trades, and three things about each.
 
     How much of it leaves the book in its exchange event from the side that it hits; how much from the other side; and
     whether it names another aggressor than the trade before it, in another exchange event of the same timestamp.
     """
     action, side, _, size, order = part.records
-    trades = np.flatnonzero(((action == TRADE) | (action == EXECUTE)) & (side != NO_SIDE))
-    fills = np.flatnonzero((part.filled > 0) | (fates == Fate.FILL))  # the latter, of orders older than the data
-    event = np.searchsorted(np.flatnonzero(settled), np.concatenate([trades, fills]))
-    event = 3 * np.unique(event, return_inverse=True)[1]  # a cell for each exchange event and side
+    trades = np.flatnonzero((action == TRADE) | (action == EXECUTE))
+    trades = trades[side[trades] != NO_SIDE]
+    fills = np.flatnonzero((part.filled > 0) | (fates == Fate.FILL.value))  # the latter, of orders older than the data
+    event = 3 * part.deals[np.concatenate([trades, fills])]  # a cell for each exchange event and side
     hit, other = (event[: len(trades)] + each for each in (1 - side[trades], side[trades]))
     cells = event.max(initial=0) + 3
     amounts = np.where(part.filled[fills] > 0, part.filled[fills], size[fills])
@@ -190,6 +199,7 @@ def _follow_orders(
     removed: np.ndarray,
     added: np.ndarray,
     filled: np.ndarray,
+    deals: np.ndarray,
     fates: np.ndarray,
 ) -> int:
     """Write what each record does, and update the orders. Returns the last record that clears the book, or 0.
@@ -198,9 +208,10 @@ def _follow_orders(
     modification as a cancel and then an add on that side, in one exchange event. So `cancels` holds those of this event
     by side, from `waiting[side, 0]` to `waiting[side, 1]`, and an add takes over the removal of the first.
     """
-    cleared_at, event, aggressor = 0, 1, NO_SIDE
+    cleared_at, event, aggressor, dealt = 0, 1, NO_SIDE, False
     for k in range(len(action)):
-        o = order[k]
+        o, deals[k] = order[k], event
+        dealt = dealt or TRADE <= action[k] <= EXECUTE
         if clear[k]:
             cleared_at = start + k
         known = placed[o] >= cleared_at and left[o] > 0
@@ -233,6 +244,6 @@ def _follow_orders(
                     fates[cancel] = Fate.MODIFIED.value
         if settled[k] or flags[k] >= LAST or clear[k]:
             waiting[BID, 0] = waiting[BID, 1] = waiting[ASK, 0] = waiting[ASK, 1] = 0
-        if settled[k]:
-            event, aggressor = event + 1, NO_SIDE
+        if settled[k] and dealt:
+            event, aggressor, dealt = event + 1, NO_SIDE, False
     return cleared_at

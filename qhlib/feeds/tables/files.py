@@ -58,8 +58,8 @@ class File:
         except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(f"{self}: truncated or damaged ({error}). Copy or download it again.") from None
 
-    def blocks(self, size: int | None = None) -> Iterator[bytes]:
-        """The decompressed bytes, `size` at a time."""
+    def blocks(self, size: int | None = None, skip: int = 0) -> Iterator[bytes]:
+        """The decompressed bytes, `size` at a time, after the first `skip`."""
         with self.open() as stream:
             magic = stream.read(8)
             stream.seek(0)
@@ -70,6 +70,7 @@ class File:
                 if magic.startswith(start):
                     stream = pa.CompressedInputStream(pa.PythonFile(stream, mode="r"), codec)
             allowed = max(limits.FREE_BYTES, limits.EXPANSION * self.path.stat().st_size)
+            stream.read(skip)
             while block := stream.read(size or BLOCK_BYTES):
                 allowed -= len(block)
                 if allowed < 0:

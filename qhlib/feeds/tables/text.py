@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -17,7 +17,7 @@ from qhlib.feeds.tables.files import File, NoRecords
 
 _NUMERIC = re.compile(r"\s*[-+]?[.,]?\d")
 _BLANK = re.compile(r"[\s,;|\"\x1a]*|```\w*\s*")
-_TRAILER = re.compile(rb"[\r\n]END\|[^\r\n]*\s*$")  # the last line of a Daily TAQ file, which counts the others
+_TRAILER = re.compile(rb"(?:^|[\r\n])END\|[^\r\n]*\s*$")  # the last line of a Daily TAQ file, which counts the others
 NULLS = ["", "NaN", "nan", "NA", "N/A", "#N/A", "<NA>", "NaT", "None", "null", "NULL", "0N", "0n"]
 _EVIDENCE = {  # numbers that can be read in one way only
     ",": re.compile(r"-?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d{1,3}([.\s]\d{3})+,\d+|\d{1,3}(\.\d{3}){2,})"),
@@ -27,6 +27,11 @@ _EVIDENCE = {  # numbers that can be read in one way only
 
 def lines(file: File, size: int | None = None) -> Iterator[bytes]:
     """The text in blocks of whole lines, as UTF-8 if it was UTF-16 or UTF-32, with no byte-order mark."""
+    return map(b"".join, _unjoined_lines(file, size))
+
+
+def _unjoined_lines(file: File, size: int | None) -> Iterator[tuple[bytes | memoryview, ...]]:
+    """The blocks of `lines`, each in pieces. One that has quoted values is a single piece."""
     rest = b""
     for block in _transcoded(file, size):
         cut = max(block.rfind(b"\n"), block.rfind(b"\r", -limits.LINE_BYTES)) + 1
@@ -35,13 +40,18 @@ def lines(file: File, size: int | None = None) -> Iterator[bytes]:
         if not cut:
             rest += block
             continue
-        whole, rest = b"".join((rest, memoryview(block)[:cut])), block[cut:]
-        if b'"' in whole and whole.count(b'"') % 2:  # a line break inside a quoted value
+        pieces, quoted = (rest, memoryview(block)[:cut]), b'"' in rest or b'"' in block
+        rest = block[cut:]
+        if not quoted:
+            yield pieces
+            continue
+        whole = b"".join(pieces)
+        if whole.count(b'"') % 2:  # a line break inside a quoted value
             cut = whole.rfind(b"\n", 0, whole.rfind(b'"')) + 1
             if len(whole) - cut < limits.LINE_BYTES:
                 whole, rest = whole[:cut], whole[cut:] + rest
-        yield whole
-    yield rest + b"\n"
+        yield (whole,)
+    yield (rest + b"\n",)
 
 
 def _check_lines(file: File, block: bytes) -> None:
@@ -133,17 +143,20 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str | None:
 def read_delimited(file: File, layout: Layout, types: dict[int, pa.DataType], size: int | None) -> Iterator[pa.Table]:
     """Stream the columns at these positions, `size` bytes at a time. A block that is not of `types` comes as text."""
     done, skip = 0, layout.skip
-    for block in lines(file, size):
-        if trailer := _TRAILER.search(block, max(len(block) - 200, 0)):
-            block = block[: trailer.start() + 1]
-        if skip:
-            block, skip = re.split(rb"\r\n|\r|\n", block, maxsplit=skip)[-1], 0
-        if not block or block.isspace():
-            continue
+    for pieces in _unjoined_lines(file, size):
+        if skip or len(pieces[-1]) < limits.LINE_BYTES or _TRAILER.search(pieces[-1][-200:]):
+            block = b"".join(pieces)
+            if trailer := _TRAILER.search(block, max(len(block) - 200, 0)):
+                block = block[: trailer.start()]
+            if skip:
+                block, skip = re.split(rb"\r\n|\r|\n", block, maxsplit=skip)[-1], 0
+            if not block or block.isspace():
+                continue
+            pieces = (block,)
         try:
-            table = _parse(block, layout, types, threads=True)
+            table = _parse(pieces, layout, types, threads=True)
         except pa.ArrowInvalid:
-            table = _parse_untidy(file, block, layout, list(types), done)
+            table = _parse_untidy(file, b"".join(pieces), layout, list(types), done)
         done += len(table)
         yield table
 
@@ -153,7 +166,7 @@ def _parse_untidy(file: File, block: bytes, layout: Layout, positions: list[int]
         line for line in re.split(r"\r\n|\r|\n", block.decode(errors="replace")) if not _BLANK.fullmatch(line)
     )
     try:
-        return _parse(tidy.encode() + b"\n", layout, dict.fromkeys(positions, pa.string()), threads=False)
+        return _parse([tidy.encode() + b"\n"], layout, dict.fromkeys(positions, pa.string()), threads=False)
     except pa.ArrowInvalid as error:
         ragged = re.search(r"Row #(\d+): Expected \d+ columns, got (\d+): (.*)", str(error))
         if not ragged:
@@ -164,18 +177,22 @@ def _parse_untidy(file: File, block: bytes, layout: Layout, positions: list[int]
         ) from None
 
 
-def arrow_reader(block: bytes) -> pa.BufferReader:
+def arrow_reader(*pieces: bytes | memoryview) -> pa.BufferReader:
     """Over a copy in Arrow's memory, as an Arrow thread that lets go of Python's during exit aborts the process."""
-    buffer = pa.allocate_buffer(len(block))
-    memoryview(buffer).cast("B")[:] = block
+    buffer = pa.allocate_buffer(sum(map(len, pieces)))
+    writer = pa.FixedSizeBufferWriter(buffer)
+    for piece in pieces:
+        writer.write(piece)
     return pa.BufferReader(buffer)
 
 
-def _parse(block: bytes, layout: Layout, types: dict[int, pa.DataType], *, threads: bool) -> pa.Table:
+def _parse(
+    pieces: Sequence[bytes | memoryview], layout: Layout, types: dict[int, pa.DataType], *, threads: bool
+) -> pa.Table:
     return pyarrow.csv.read_csv(
-        arrow_reader(block),
+        arrow_reader(*pieces),
         pyarrow.csv.ReadOptions(column_names=[str(k) for k in range(layout.width)], use_threads=threads),
-        pyarrow.csv.ParseOptions(delimiter=layout.separator, newlines_in_values=b'"' in block),
+        pyarrow.csv.ParseOptions(delimiter=layout.separator, newlines_in_values=len(pieces) == 1 and b'"' in pieces[0]),
         pyarrow.csv.ConvertOptions(
             column_types={str(k): kind for k, kind in types.items()},
             include_columns=[str(k) for k in types],

@@ -60,14 +60,16 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
         if delay.min() < -_CLOCK_ERROR:
             record = done + int((delay < -_CLOCK_ERROR).argmax()) + 1
             raise InputError(f"{file}, record {record:,}: ts_event is long after ts_recv. Get the file again.")
+        columns["delay"] = np.zeros(len(delay), np.uint32)
         if delay.max() > SECOND:  # Eurex sends its book again unflagged, with a time of 00:00:00
             undated = (delay > SECOND) & ((columns["time"] % DAY == 0) | (columns["time"] < 0))
             columns["time"] = np.where(undated, received, columns["time"])
             flags = columns["flags"] = np.where(undated & (action == actions.ADD), flags | actions.UNDATED, flags)
+            dated = ~undated & (flags & actions.SNAPSHOT == 0)
+            columns["delay"][dated] = (delay[dated] // actions.MILLISECOND).clip(0, 2**32 - 1)
         snapshot = flags & actions.SNAPSHOT > 0
         if snapshot.any():  # its records keep the times at which their orders were placed
             columns["time"] = np.where(snapshot, received, columns["time"])
-        columns["delay"] = ((received - columns["time"]) // actions.MILLISECOND).clip(0, 2**32 - 1).astype(np.uint32)
         done += len(action)
         publishers, trades = columns["publisher"], action == actions.TRADE
         one = bool((publishers == publishers[0]).all())
@@ -76,7 +78,7 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
         venues = pd.factorize(publishers) if feed.venue else None
         yield Chunk(
             pa.table(columns),
-            traded=np.where(trades & on_book, columns["size"], 0),  # trades made off the book choose no contract
+            traded=columns["size"] * (trades & on_book),  # trades made off the book choose no contract
             symbols=(codes, [databento_label(*symbol) for symbol in symbols]),
             state=snapshot | (action == actions.CLEAR),
             clock=received,
@@ -127,7 +129,8 @@ def _decode(letters: np.ndarray, meanings: dict[str, int]) -> np.ndarray:
 
 def _prices(values: np.ndarray, scale: float) -> np.ndarray:
     prices = values / scale
-    prices[prices > _UNDEFINED / scale] = np.nan
+    if not prices.max() <= _UNDEFINED / scale:
+        prices[prices > _UNDEFINED / scale] = np.nan
     return prices
 
 

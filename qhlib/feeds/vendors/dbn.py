@@ -48,9 +48,9 @@ def records(file: File) -> Iterator[np.ndarray]:
     schema = str(about.schema)
     fields = _RECORDS[schema]._dtypes + ([("ts_out", "u8")] if about.ts_out else [])  # type: ignore[attr-defined]
     layout = np.dtype([(name, "u1" if kind == "S1" else kind) for name, kind in fields])
-    skip, rest, done = _metadata_length(file), b"", 0
-    for block in file.blocks(_BLOCK_RECORDS * layout.itemsize):
-        data, skip = rest + block[skip:], max(skip - len(block), 0)
+    rest, done = b"", 0
+    for block in file.blocks(_BLOCK_RECORDS * layout.itemsize, skip=_metadata_length(file)):
+        data = rest + block
         found = np.frombuffer(data, layout, len(data) // layout.itemsize)
         rest = data[found.nbytes :]
         foreign = (found["length"] != layout.itemsize // 4) | (found["rtype"] != _RTYPES[schema])

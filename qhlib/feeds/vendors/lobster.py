@@ -63,7 +63,8 @@ def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
             f"{files[0]} has {len(messages):,} rows but {files[1]} has {len(books):,}. One is truncated, or they "
             "are not a pair: get both again."
         )
-    rows = pa.table(messages.columns + books.columns, messages.column_names + books.column_names)
+    best = [column.combine_chunks() for column in messages.columns + books.columns[:4]]  # these are read thrice
+    rows = pa.table(best + books.columns[4:], messages.column_names + books.column_names)
     _check_pair(files, rows)
     traded = rows["size"].to_numpy() * (rows["type"].to_numpy() == _EXECUTION)
     yield Chunk(rows, traded, (np.zeros(len(rows), np.int8), [name["ticker"].upper()]), log=Log({"--decimal"}))
@@ -150,7 +151,7 @@ def flow(feed: Feed, rows: pa.Table) -> Flow:
     fates, halted, types = (np.empty(len(rows), np.int8) for _ in range(3))
     bids, asks = np.empty(len(rows)), np.empty(len(rows))
     _classify(columns, fates, halted, bids, asks, types)
-    steps = np.flatnonzero(fates == Fate.EVENT)
+    steps = np.flatnonzero(fates == Fate.EVENT.value)
     return Flow(
         times,
         states_of(bids, asks, halted),
