@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ("speed", "readers", "scale", "recovery", "coverage", "rough")
+NAMES = ("speed", "readers", "scale", "recovery", "coverage", "rough", "spread", "release")
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -1,18 +1,14 @@
-"""`qhlib calibrate` as the data grows: `python -m benchmarks.scale`, or with `--full` for the paper's 870 days."""
+"""`qhlib calibrate` as the data grows: `python -m benchmarks.scale`. For 870 days, see `benchmarks.release`."""
 
-import contextlib
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import psutil
 import tomlkit
 
-from benchmarks.common import eurostoxx, show
+from benchmarks.common import eurostoxx, show, watched
 
 BUSY = {"rate": (73.0, 73.0, 11.4), "queue_size": 17_000, "opening_size": 8500}
 CASES: dict[str, dict[str, Any]] = {
@@ -24,23 +20,12 @@ CASES: dict[str, dict[str, Any]] = {
 
 
 def calibrate(folder: Path, changes: dict[str, Any]) -> tuple[float, float]:
-    """Seconds, and the peak of the resident memory of all the command's processes together, in bytes."""
     file = folder / "data" / "instruments" / "market.toml"
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(
         tomlkit.dumps({"format_version": 1, "simulation": eurostoxx(**changes).model_dump(exclude_none=True)})
     )
-    start, peak = time.perf_counter(), 0
-    command = psutil.Popen(
-        [sys.executable, "-m", "qhlib", "calibrate", "market"], cwd=folder, stdout=subprocess.DEVNULL
-    )
-    while command.poll() is None:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            peak = max(peak, sum(process.memory_info().rss for process in (command, *command.children(recursive=True))))
-        time.sleep(0.05)
-    if command.returncode:
-        raise SystemExit(f"qhlib calibrate failed on {changes}")
-    return time.perf_counter() - start, peak
+    return watched([sys.executable, "-m", "qhlib", "calibrate", "market"], folder)
 
 
 def row(name: str, changes: dict[str, Any]) -> list[str]:
@@ -61,12 +46,11 @@ def row(name: str, changes: dict[str, Any]) -> list[str]:
     return [name, *counts, f"{seconds:.0f}", f"{peak / 1e9:.2f}", f"{disk / 1e6:.0f}", *found]
 
 
-def main(full: bool = False) -> None:
+def main() -> None:
     header = ["Case", "Events", "Price changes", "Seconds", "Peak GB", "Disk MB"]
     header += ["paper: radius", "joint: radius", "base ratio", "trace ratio"]
-    cases = {"870 days": {"days": 870}} if full else CASES
-    show("Scale", header, (row(name, changes) for name, changes in cases.items()))
+    show("Scale", header, (row(name, changes) for name, changes in CASES.items()))
 
 
 if __name__ == "__main__":
-    main("--full" in sys.argv)
+    main()
