@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import matplotlib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,13 @@ from qhlib.simulation.book import build_market
 from qhlib.simulation.settings import SimulationSettings
 
 matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    with plt.rc_context():
+        yield
+    plt.close("all")
 
 
 def calibrated(days, truth=None):

@@ -1,6 +1,5 @@
 import dataclasses
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,13 +14,6 @@ from qhlib.report.figures import hawkes as hawkes_figures
 from qhlib.report.figures import liquidity as liquidity_figures
 
 NOISE = "Nothing to show: it cannot be told from noise."
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    with plt.rc_context():
-        yield
-    plt.close("all")
 
 
 def words(ax):

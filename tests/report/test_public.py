@@ -3,20 +3,12 @@
 import inspect
 import re
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import qhlib
 from qhlib import findings, plots, tables
 from qhlib.report.figures.intensity import eventful_window
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    with plt.rc_context():
-        yield
-    plt.close("all")
 
 
 def of_a_fit(module):

@@ -82,7 +82,8 @@ def contributions(markets: Fit | Sequence[Results], planted: Kernels | None = No
     elif planted is not None:
         raise InputError('runs bring their own planted truth; to choose their method, write method="joint"')
     else:
-        rows = by_market(markets, method)
+        every = by_market(markets, method).items()
+        rows = dict(sorted(every, key=lambda row: bool(row[1]("quadratic_flux").doubt)))  # the undetermined come last
     caption = f"""Quadratic feedback on one side of the book ({method} method). (a) The volume that it brings about, in
         all and through volatility and trends. (b) Each order type's share, in magnitude: limit orders below the dotted
         line mean a drain, if no part is negative. (c) The net flux. Lines are 95% intervals."""
@@ -97,8 +98,8 @@ def spread(run: SpreadResults, method: str | None = None) -> Figure:
     numbers = of_spread(run, method)
     figure = liquidity.spread(run.survival(), run.correlations(numbers.method), numbers, run.levels)
     caption = f"""(a) Survival function of the spread, weighted by time, with a power law and an exponential fitted over
-        the shaded range. (b) to (d) Correlation of the spread with past (τ < 0) and future (τ > 0) signals, built from
-        the {numbers.method} method's kernels. Bands are 95% intervals."""
+        the shaded range. A curve levels off where the recorded levels of the book run out. (b) to (d) Correlation of
+        the spread with past (τ < 0) and future (τ > 0) signals, built from the {numbers.method} method's kernels."""
     return style.captioned(figure, caption)
 
 

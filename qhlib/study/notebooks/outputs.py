@@ -48,7 +48,9 @@ class Outputs:
     @classmethod
     def across(cls, runs: Sequence[Run], *, simulated: bool = False) -> Self:
         """For what compares several runs or, with none, for what a notebook has `simulated` itself."""
-        labels = [run.label for run in runs] + ["simulated market"] * simulated
+        labels = [run.label for run in runs]
+        if simulated:
+            labels.append("simulated market")
         outputs = cls.__new__(cls)
         outputs._open(runs[0].root if runs else find_root(), ACROSS, runs, "; ".join(labels))
         return outputs
