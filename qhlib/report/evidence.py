@@ -16,6 +16,7 @@ from qhlib.report.estimates import Estimate, Numbers, combine, difference, ratio
 from qhlib.simulation.settings import SimulationSettings
 
 SHORT_LAG = 1.0  # seconds
+CHECKABLE_CUTOFF = 100.0  # seconds. Below it, a radius has no shorter lags to be compared with
 LEVEL = 0.05  # of a test
 NORMAL = 1.96  # standard errors in half a 95% interval
 MIRRORED = {"hawkes": "‖φ‖", "linear": "L", "diagonal": "Kd", "quadratic": "K"}
@@ -29,7 +30,7 @@ def evidence(fit: Fit, numbers: Numbers, planted: Kernels | None = None) -> dict
     fluxes = {f"{term}_flux": flux(term, fit, n) for term in ("quadratic", "trend", "volatility")}
     overall = {
         **fluxes,
-        "radius_range": _spanning(n("spectral_radius"), n("truncated_radius", cutoff=shortest), n("radius_range")),
+        "radius_range": radius_range(n),
         "base_ratio_range": _spanning(n("base_ratio"), n("base_ratio", cutoff=shortest)),
         "spread_density_exponent": combine(lambda x: x + 1, n("spread_tail_exponent")),
         "base_ratio_change": difference(n("base_ratio"), n("base_ratio", cutoff=shortest))
@@ -57,6 +58,15 @@ def planted_statistics(
     volumes = {("mean_volume", event): volume for event, volume in zip(EVENTS, simulation.mean_volume, strict=True)}
     truths = volumes | {("event_gap", "all"): 1 / planted.solutions[0].rates.sum()}
     return {key: replace(numbers(*key), planted=truth) for key, truth in truths.items()}
+
+
+def radius_range(numbers: Numbers) -> Estimate:
+    """The spectral radius, with an interval that holds those under other baselines and with short lags only."""
+    shortest = numbers("truncated_radius", cutoff=numbers.horizons[0])
+    span = _spanning(numbers("spectral_radius"), shortest, numbers("radius_range"))
+    if span.doubt or numbers.cutoff >= CHECKABLE_CUTOFF:
+        return span
+    return replace(span, doubt=f"lags up to {numbers.cutoff:g} s cannot tell feedback from bursts of activity")
 
 
 def flux(term: str, fit: Fit, numbers: Numbers) -> Estimate:

@@ -44,7 +44,13 @@ def test_a_market_without_prices_decides_nothing_about_them(barren):
 
 @pytest.mark.parametrize(
     ("radius", "least", "cutoff", "verdict"),
-    [(0.95, 0.9, 1000.0, "holds"), (0.95, 0.6, 1000.0, "open"), (0.5, 0.5, 1000.0, "fails"), (0.5, 0.5, 10.0, "open")],
+    [
+        (0.95, 0.9, 1000.0, "holds"),
+        (0.95, 0.6, 1000.0, "open"),
+        (0.95, 0.9, 10.0, "open"),
+        (0.5, 0.5, 1000.0, "fails"),
+        (0.5, 0.5, 100.0, "open"),
+    ],
 )
 def test_near_critical_needs_the_whole_range_and_its_denial_needs_long_lags(simulated, radius, least, cutoff, verdict):
     rows = {"spectral_radius": (radius, radius - 0.01, radius + 0.01), "radius_range": (radius, least, radius)}

@@ -110,10 +110,10 @@ def test_estimates_keep_six_digits_and_other_numbers_all_of_theirs():
 
 def test_rounding_errors_leave_a_table_on_disk_as_it_is(tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "table.csv"
-    frame = estimates(rng)
+    frame = estimates(rng).assign(window=0.1 + 0.2)
     write_csv(path, frame)
     before = path.read_text()
-    perturbed = frame.assign(value=frame.value * (1 + 1e-8 * rng.normal(size=len(frame))))
+    perturbed = frame.assign(value=frame.value * (1 + 1e-8 * rng.normal(size=len(frame))), window=0.3)
     assert to_csv(perturbed) != before  # some are rounded the other way
     write_csv(path, perturbed)
     assert path.read_text() == before

@@ -38,7 +38,7 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 
 def alike(first: str, second: str) -> bool:
-    """Whether two tables differ only by estimates that were rounded up in one and down in the other."""
+    """Whether two tables of estimates differ only in last digits, as when one rounds up and the other down."""
     try:
         ones, others = (list(csv.DictReader(io.StringIO(text))) for text in (first, second))
     except csv.Error:
@@ -50,16 +50,17 @@ def alike(first: str, second: str) -> bool:
 
 def _rows_alike(one: dict[str, str], other: dict[str, str]) -> bool:
     differing = {name for name in one | other if one.get(name) != other.get(name)}
-    if not differing <= set(ESTIMATES):
-        return False
     try:
         error = _error(*(float(other[name] or "nan") for name in ESTIMATES[:3]))
-        pairs = [(float(one[name]), float(other[name])) for name in differing]
+        return all(_close(float(one[name]), float(other[name]), name in ESTIMATES, error) for name in differing)
     except (KeyError, TypeError, ValueError):
         return False
-    if any(a.is_integer() and b.is_integer() for a, b in pairs):  # counts are exact
+
+
+def _close(one: float, other: float, rounded: bool, error: float) -> bool:
+    if not math.isfinite(one - other) or (one.is_integer() and other.is_integer()):  # counts are exact
         return False
-    return all(math.isfinite(a - b) and abs(a - b) < 1.5 * 10.0 ** -_decimals(b, error) for a, b in pairs)
+    return abs(one - other) < (1.5 * 10.0 ** -_decimals(other, error) if rounded else 1e-12 * abs(other))
 
 
 def _rounded(frame: pd.DataFrame) -> pd.DataFrame:

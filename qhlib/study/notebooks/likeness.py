@@ -1,5 +1,6 @@
 """Whether a figure or table is the one already there, but for the rounding errors of another processor."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,9 @@ def alike(earlier: Path, new: Path) -> bool:
     try:
         if new.suffix == ".csv":
             return spreadsheet.alike(*(path.read_text(encoding="utf-8") for path in (earlier, new)))
+        if new.suffix == ".pdf":  # judged by its PNG. Its size tells of a change that shows in no picture, as of fonts
+            similar = math.isclose(earlier.stat().st_size, new.stat().st_size, rel_tol=0.005)
+            return similar and _same_picture(earlier.with_suffix(".png"), new.with_suffix(".png"))
         return new.suffix == ".png" and _same_picture(earlier, new)
     except (OSError, ValueError, SyntaxError):  # the earlier one is absent or damaged
         return False
