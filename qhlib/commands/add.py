@@ -33,7 +33,7 @@ from qhlib.errors import InputError
 )
 @click.option("--time-format", metavar="FORMAT", help="Of written times, in strptime's codes. Default: detected.")
 @click.option("--force", is_flag=True, help="Replace the instrument file if it exists.")
-@click.option("--jobs", "-j", type=int, metavar="N", help="Processes. Default: one a core.")
+@click.option("--jobs", "-j", type=int, metavar="N", help="Processes. Default: one a core, as far as memory allows.")
 def add(name: str, columns: tuple[str, ...], force: bool, jobs: int | None, **settings: Any) -> None:
     """Read files, folders or globs of market data, and write data/instruments/NAME.toml."""
     from qhlib.study.adding import add_instrument

@@ -17,7 +17,11 @@ def day_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     date = partial(click.option, type=click.DateTime(["%Y-%m-%d"]), metavar="YYYY-MM-DD", callback=as_date)
     jobs = click.option(
-        "--jobs", "-j", type=click.IntRange(min=1), metavar="N", help="Processes; by default, one a core."
+        "--jobs",
+        "-j",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Processes. Default: one a core, as far as memory allows.",
     )
     return date("--start", help="First day.")(date("--end", help="Last day, included.")(jobs(command)))
 

@@ -105,7 +105,7 @@ def _refuse_overlap(pieces: list[Piece]) -> None:
             if other.part.first < one.part.last or other.part.first == one.part.first:
                 raise InputError(
                     f"{one.source} and {other.source} overlap on {one.part.date}: a duplicate day would be counted "
-                    "twice. Remove one of them."
+                    "twice. Remove one of them; or, if they hold a side each, join them in order of time."
                 )
 
 

@@ -45,7 +45,9 @@ def read(
     Each Tape's `audit` says what became of its rows, and its `notes` what was inferred or repaired. All the days are
     held in memory: for more than fit, add an instrument to a study.
     """
-    paths = [path for each in files for path in (each if isinstance(each, list | tuple | set | Iterator) else [each])]
+    paths: list[Any] = [
+        path for each in files for path in (each if isinstance(each, list | tuple | set | Iterator) else [each])
+    ]
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError("read takes the paths of files or folders. For a DataFrame, use qhlib.from_frame.")
     if misplaced := {"files", "wheel"} & set(settings):
@@ -86,10 +88,10 @@ def from_frame(
     if wrong := [each for each in frames.values() if not isinstance(each, pd.DataFrame)]:
         advice = "For files, use qhlib.read" if isinstance(wrong[0], str | os.PathLike) else "Convert it to one first"
         raise InputError(f"from_frame takes a pandas DataFrame, not {type(wrong[0]).__name__}. {advice}.")
-    given = {"open": open, "close": close, "timezone": timezone, "tick": tick, "symbol": symbol, "venue": venue}
+    given: dict[str, Any] = {"open": open, "close": close, "timezone": timezone, "tick": tick, "symbol": symbol}
     given |= {"columns": columns, "time_unit": time_unit, "time_format": time_format, "decimal": decimal}
     with _in_pythons_terms():
-        feed = _feed(given | {"levels": levels, "max_gap": max_gap})
+        feed = _feed(given | {"venue": venue, "levels": levels, "max_gap": max_gap})
         tables = [recognise(frame_table(each, feed, origin)) for origin, each in frames.items()]
         sources = of_one_format([source_of(File(Path(table.origin)), table, vendor) for table, vendor in tables])
         if sources[0].format not in TABLE_READERS:

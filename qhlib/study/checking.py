@@ -54,6 +54,7 @@ class Inspection:
 
 
 def inspect(tape: Tape) -> Inspection:
+    volume, changes = best_volume(tape), len(micro_price_changes(tape)[0])  # before the long arrays below are held
     lasting = row_durations(tape)
     spreads = (tape.ask_prices[:, 0] - tape.bid_prices[:, 0]) / tape.tick
     rows = np.searchsorted(np.cumsum(lasting), (np.arange(_DEPTH_SAMPLE) + 0.5) * lasting.sum() / _DEPTH_SAMPLE)
@@ -71,10 +72,10 @@ def inspect(tape: Tape) -> Inspection:
         spans=len(tape.spans),
         levels=tape.levels,
         depth=float(volumes.sum()),
-        best_volume=best_volume(tape),
+        best_volume=volume,
         spread=float(np.sum(spreads * lasting) / tape.observed),
         one_tick=float(np.sum(lasting, where=spreads < 1.5) / tape.observed),
-        price_changes=len(micro_price_changes(tape)[0]),
+        price_changes=changes,
         traded=getattr(tape, "traded", 0.0),
         matched=getattr(tape, "matched", 0.0),
     )

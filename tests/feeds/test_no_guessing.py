@@ -112,6 +112,17 @@ def test_a_change_of_venue_is_no_order_flow():
         from_frame(quotes, trades=trades, venue="N")
 
 
+def test_rows_that_are_bids_and_asks_are_asked_about(market, tmp_path):
+    ticks = layouts.bloomberg_frame(market).rename(columns={"type": "side"})
+    with pytest.raises(InputError, match='"kind": "side"'):
+        from_frame(ticks)
+    assert m.events_of(*from_frame(ticks, columns={"kind": "side"})) == market.events
+    paths = layouts.saved(tmp_path, ticks[ticks["side"] != "TRADE"], m.trades_frame(market))
+    with pytest.raises(InputError, match=r'"q\.csv:kind": "side"'):
+        read(paths)
+    assert m.events_of(*read(paths, columns={"q.csv:kind": "side"})) == market.events
+
+
 def test_a_side_that_really_empties_is_not_carried_forward(market):
     quotes, trades = layouts.frames(market)
     emptied = quotes[10::10].assign(time=quotes["time"] + 10**6, bid_price=np.nan, bid_size=np.nan)

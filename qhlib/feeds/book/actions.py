@@ -1,6 +1,7 @@
 """The actions and flags of order-by-order records, with Databento's meanings, and when each record takes effect."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ def timeline(records: pa.Table) -> Timeline:
     flagged = flags & SNAPSHOT > 0
     starts = np.flatnonzero((action == CLEAR) | (flagged & ~np.append(False, flagged[:-1])))
     resent: list[slice] = []
-    for start, limit in zip(starts, np.append(starts[1:], len(action)), strict=False):
+    for start, limit in pairwise([*starts.tolist(), len(action)]):
         run = _sent_again(records, start, limit)
         if "delay" in records.column_names and (backdated := stamps[run] < stamps[start]).any():
             stamps = np.require(stamps, requirements="W")

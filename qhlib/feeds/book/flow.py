@@ -28,7 +28,7 @@ _SLICE = 1 << 16  # steps at a time, where all at once would take much memory
 _MOST_HELD = 500_000  # book rows, above which depth may be deferred
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RecordedTape(Tape):
     """A Tape that knows why some of its hours were not observed, and how well its trades and quotes agree."""
 
@@ -215,9 +215,9 @@ def _observe(
 def _events(flow: Flow, opens: int, fates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The observed events, with the executions of one timestamp and side as one market order."""
     k, stamps = len(flow.event_steps), flow.times if flow.stamps is None else flow.stamps
-    given = flow.times, stamps, flow.event_steps.astype(np.int32, copy=False), flow.event_types, flow.event_sizes
+    given = read_only(flow.times), read_only(stamps), flow.event_steps.astype(np.int32, copy=False)
     times, types, sizes = np.empty(k), np.empty(k, np.int8), np.empty(k)
-    count = _merge(*map(read_only, given), opens, fates, np.full((2, 2), -1), times, types, sizes)
+    count = _merge(*given, flow.event_types, flow.event_sizes, opens, fates, np.full((2, 2), -1), times, types, sizes)
     return times[:count], types[:count], sizes[:count]
 
 

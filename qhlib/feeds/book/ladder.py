@@ -68,7 +68,11 @@ class Classified(NamedTuple):
 
 
 def classify(
-    stretch: Stretch, records: Sequence[np.ndarray], filled: np.ndarray, fates: np.ndarray, levels: int
+    stretch: Stretch,
+    records: tuple[np.ndarray, np.ndarray, np.ndarray],
+    filled: np.ndarray,
+    fates: np.ndarray,
+    levels: int,
 ) -> tuple[Classified, Ladder]:
     """Each record against the best quotes just before it, and the ladder after the last.
 

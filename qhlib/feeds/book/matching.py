@@ -96,7 +96,8 @@ def match(times: np.ndarray, queues: Queues, trades: Trades) -> Matched:
         int(np.gcd.reduce(np.diff(trades.time[:_SAMPLE]), initial=SECOND)) if len(trades.time) > _FEWEST else 1,
     )
     pairs, windows = _pairs(falls.by_size, trades, tick)
-    lot, notes, fault = 1.0, (), ""
+    notes: tuple[str, ...] = ()
+    lot, fault = 1.0, ""
     if np.count_nonzero(pairs >= 0) < np.count_nonzero(trades.owed) / 2 and (found := _conversion(falls, trades, tick)):
         sizes, lot, note = found
         trades, notes = trades._replace(size=sizes, owed=np.where(trades.owed > 0, sizes, 0)), (note,)
@@ -127,7 +128,7 @@ class _Orders(NamedTuple):
     """What one fall may show: all the executions of a timestamp at one price, or a single one."""
 
     first: np.ndarray  # indices of trades
-    count: np.ndarray
+    members: np.ndarray  # how many
     level: np.ndarray
     size: np.ndarray
 
@@ -206,7 +207,8 @@ def _window(falls: Falls, keys: np.ndarray, times: np.ndarray, tick: int, *, str
         return Window(0, 0, at_once)
     trade, fall = falls.near(keys, times)
     lags, best = np.sort(times[trade] - falls.time[fall]), None
-    widths = [0, *(width for power in range(14) if (width := 1_000 * 4**power) >= tick / 4 and width < _LONGEST_LAG)]
+    widest = min(_LONGEST_LAG, (falls.time[-1] - falls.time[0]) // 10)  # so that there is something beside it
+    widths = [0, *(width for power in range(14) if (width := 1_000 * 4**power) >= tick / 4 and width < widest)]
     for width in widths if len(lags) else ():
         ends = np.searchsorted(lags, lags + width, "right")
         start = int((ends - np.arange(len(lags))).argmax())
@@ -268,9 +270,9 @@ def _fault(falls: Falls, queues: Queues, trades: Trades) -> str:
     if len(quoted) and (quoted > 0).all() and not 0.4 < (ratio := np.median(trades.price) / np.median(quoted)) < 2.5:
         return f"the prices of trades are about {ratio:.3g} times those of the quotes. Write both in one unit"
     first, level, size = _sample(trades, np.flatnonzero(trades.owed > 0))
-    shifts = np.arange(-56, 57) * 900 * SECOND
+    shifts = range(-14 * 3600 * SECOND, 14 * 3600 * SECOND + 1, 900 * SECOND)
     hits = np.array([falls.hits(_keyed(level, size), trades.time[first], at - SECOND, at + SECOND) for at in shifts])
-    if (shift := shifts[hits.argmax()]) and hits.max() >= max(_FEWEST, len(first) / 4, 3 * np.sort(hits)[-2]):
+    if (shift := shifts[int(hits.argmax())]) and hits.max() >= max(_FEWEST, len(first) / 4, 3 * np.sort(hits)[-2]):
         return (
             f"the trades are stamped {shift / SECOND / 3600:+g} h from the quotes, as if in another time zone. Give "
             "the --timezone of the times that have no offset, or write both with offsets"
@@ -312,6 +314,7 @@ def _sided(trades: Trades, queues: Queues, fallen: np.ndarray) -> tuple[Trades, 
     exact = given & (fallen != NO_SIDE)
     votes = exact if exact.sum() >= _FEWEST else given & (seen != NO_SIDE)
     wrong = np.mean(trades.hit[votes] != seen[votes]) if votes.any() else 0
+    notes: tuple[str, ...]
     if wrong >= 0.8:
         hit, notes = (
             np.where(given, 1 - trades.hit, seen),

@@ -98,8 +98,8 @@ def net_events(
     room = 4 * len(times) + len(steps)  # touched only as it is filled
     events = np.empty(room, np.int64), np.empty(room, np.int8), np.empty(room)
     debts = np.empty((2, len(steps)), np.int64), np.zeros(2, np.int64), np.zeros(2, np.int64)
-    given = map(read_only, (times, rows, *queues, trade_at, steps, trades.hit, level, sizes, trades.venue))
-    count = _net(*given, owed, shown, fates, refills, noise, *debts, *events)
+    held = trade_at, steps, trades.hit, level, sizes, trades.venue, owed, shown
+    count = _net(read_only(times), rows, *queues, *held, fates, refills, noise, *debts, *events)
     return events[0][:count], events[1][:count], events[2][:count], Executions(steps, sizes, np.minimum(shown, sizes))
 
 

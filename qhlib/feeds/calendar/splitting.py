@@ -127,9 +127,9 @@ def _on_venue(chunk: Chunk, venues: Labels, chosen: slice | np.ndarray, feed: Fe
     tally.venues.update(names[code] for code in np.flatnonzero(np.bincount(quoting)) if names[code])
     if not feed.venue:
         return chosen
-    if len(quoting):
-        tally.log.used.add("--venue")
     kept = np.array([name in ("", feed.venue.upper()) for name in names])[codes]
+    if len(quoting) or not kept.all():
+        tally.log.used.add("--venue")
     if not kept.all():
         tally.rows[REASONS[Fate.OTHER_VENUE]] += int(np.count_nonzero(~kept))
     return np.arange(len(chunk.rows))[chosen][kept]

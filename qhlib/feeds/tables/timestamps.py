@@ -202,7 +202,8 @@ def _clock_of(
     if feed.time_unit:
         batch.log.used.add("--time-unit")
         unit = _UNITS[feed.time_unit]
-        return "elapsed" if "date" in batch and first * unit <= 2 * DAY else "epoch", unit
+        dated = "date" in batch and len(batch.text("date")[0].as_py() or "") >= 6  # not just the number of a day
+        return "elapsed" if dated and first * unit <= 2 * DAY else "epoch", unit
     for unit in _UNITS.values():
         if _EARLIEST * SECOND <= first * unit <= _LATEST * SECOND:
             return "epoch", unit

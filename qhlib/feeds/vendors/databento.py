@@ -48,7 +48,7 @@ def schema_of(table: Table) -> str | None:
 
 def read(files: tuple[File, ...], feed: Feed) -> Iterator[Chunk]:
     (file,), done = files, 0
-    table = None if dbn.is_dbn(file) else open_table(file, feed)
+    table = None if dbn.is_dbn(file) else replace(open_table(file, feed), preset={"symbol": "symbol"})
     log, booked = table.log if table else Log(), set[int]()
     for columns, codes, symbols in _tabular(table, feed) if table else _binary(file, feed):
         action, flags = columns["action"], columns["flags"]
@@ -233,13 +233,13 @@ def level_flow(feed: Feed, rows: pa.Table) -> Flow:
     fates[steps[(side[steps] == NO_SIDE) & (fates[steps] == 0)]] = Fate.NO_AGGRESSOR
     sizes, venues = size[steps].astype(float), np.zeros(len(steps), np.uint32)
     trades = queues.Trades(line.times[steps], standing[steps], price[steps], sizes, hit, venues, sizes)
-    *events, executions = queues.net_events(line.times, standing, best, steps, trades, fates, refills=True)
+    at, types, amounts, executions = queues.net_events(line.times, standing, best, steps, trades, fates, refills=True)
     if count_levels(rows) > 1:
         fates[(fates == Fate.BOOK_ONLY) & (action <= actions.MODIFY)] = Fate.DEEP
     bids, asks = (prices[standing] for prices in best.best_prices())
     line.break_at_new_prices(partial(depth_at, rows))
     return Flow(
-        *(line.times, states_of(bids, asks, line.suspended), line.settled, fates, *events),
+        *(line.times, states_of(bids, asks, line.suspended), line.settled, fates, at, types, amounts),
         depth=partial(depth_at, rows),
         executions=executions,
         stamps=line.stamps,

@@ -42,7 +42,8 @@ def read(table: Table, vendor: Vendor) -> Iterator[Chunk]:
     feed = table.feed
     refuse_interleaved_books(table)
     required = {"time": TIME, "event": WORD, "side": WORD, "size": NUMBER} | book_types(1)
-    for batch in table.batches(required, LABELS | {"format_version": WHOLE} | book_types(feed.levels)):
+    optional = LABELS | {"format_version": WHOLE, "bid_venue": WORD, "ask_venue": WORD}
+    for batch in table.batches(required, optional | book_types(feed.levels)):
         if "format_version" in batch:
             newer = batch.numbers("format_version", optional=True) > FORMAT_VERSION
             batch.refuse(newer, "format_version", f"but this qhlib reads up to {FORMAT_VERSION}. Upgrade qhlib")
@@ -61,7 +62,7 @@ def read(table: Table, vendor: Vendor) -> Iterator[Chunk]:
             pa.table(columns | book_columns(batch)),
             traded=np.where(kind == MO_B, columns["size"], 0),
             symbols=symbols_of(batch, vendor),
-            venues=batch.labels("venue") if "venue" in batch else None,
+            venues=batch.labels("venue") if "venue" in batch and "bid_venue" not in batch else None,
             log=batch.log,
         )
 
@@ -79,7 +80,8 @@ def _as_meant(
     rows: pa.Table, types: np.ndarray, sizes: np.ndarray, alone: np.ndarray
 ) -> tuple[pa.Table, tuple[str, ...]]:
     """Mend `types` if the book shows their sides reversed, and the rows if each has the book before its event."""
-    book, notes = quotes_at(rows, 0), ()
+    book = quotes_at(rows, 0)
+    notes: tuple[str, ...] = ()
     trades = (types == MO_B) | (types == 5 - MO_B)
     groups = {"market orders": trades, "limit orders and cancellations": ~trades & (types != _NO_EVENT)}
     samples = {name: np.flatnonzero((group & alone)[:-1])[:_SAMPLE] for name, group in groups.items()}

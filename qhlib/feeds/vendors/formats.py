@@ -58,6 +58,7 @@ class FileSet:
     files: tuple[File, ...]
     trades: bool = False  # the trades of a format that keeps them in files of their own
     mixed: bool = False  # may hold such trades among its quotes
+    sided: str = ""  # a column that calls each of its trades a bid or an ask
     vendor: str = ""
     timezone: str | None = None  # of the vendor's wall clock
 
@@ -100,6 +101,13 @@ def of_one_format(sources: list[FileSet]) -> list[FileSet]:
         raise InputError(f"The files are in several formats: {found}. Name the files of one format.")
     apart = FORMATS[sources[0].format].read_trades and not any(source.mixed for source in sources)
     if apart and len({source.trades for source in sources}) == 1:
+        if sided := next((source for source in sources if source.sided), None):
+            only = f"{sided.files[0].name}:" if len(sources) > 1 and sided.files[0].path.exists() else ""
+            raise InputError(
+                f"{sided}: each row is a bid or an ask, and no file holds the book. If the rows are the best quotes, "
+                f"give --column {only}kind={sided.sided}. If they are levels of the book, add a column is_snapshot. "
+                "If they are trades, name the file of quotes as well."
+            )
         has, lacks = ("trades", "quotes or orders") if sources[0].trades else ("quotes or orders", "trades")
         hint = "If a column tells its quotes from its trades, give --column kind=NAME"
         if not sources[0].trades:
@@ -132,7 +140,8 @@ def source_of(file: File, table: Table, vendor: Vendor) -> FileSet:
     if table.has("event") and not ticks.has_kinds(table):
         return replace(source, format=EVENT_TABLE)
     if holds := ticks.holds(table):
-        return replace(source, trades=holds == ticks.TRADE, mixed=holds == ticks.QUOTE | ticks.TRADE)
+        sided = ticks.sided_column(table) if holds == ticks.TRADE else ""
+        return replace(source, sided=sided, trades=holds == ticks.TRADE, mixed=holds == ticks.QUOTE | ticks.TRADE)
     raise _unrecognised(table)
 
 

@@ -43,7 +43,7 @@ def _by_codes(auction: str, irregular: str, pattern: str) -> Callable[[str], int
 
 def _lean_fate(conditions: str) -> int:
     """Lean writes its TradeConditionFlags in hexadecimal."""
-    flags = int(conditions, 16) if re.fullmatch("[0-9A-F]+", conditions) else 0
+    flags = int(re.sub("[^0-9A-F]", "", conditions) or "0", 16)
     if any(flags >> bit & 1 for bit in (6, 7, 8, 21, 24, 26)):  # opening, closing, reopening, crosses, official prices
         return Fate.AUCTION
     return Fate.OFF_BOOK if any(flags >> bit & 1 for bit in (1, 2, 3, 9, 11, 14, 18, 20, 25)) else 0

@@ -64,7 +64,8 @@ def _both_sides(rows: pa.Table) -> tuple[pa.Table, tuple[str, ...]]:
     cells = {name: rows[name].to_numpy() for name in level_columns(0)}
     if all((values > 0).all() for values in cells.values()):
         return rows, ()
-    updates, notes = rows["holds"].to_numpy() & UPDATE > 0, ()
+    updates = rows["holds"].to_numpy() & UPDATE > 0
+    notes: tuple[str, ...] = ()
     if not updates.any():
         nulls = any(np.isnan(cells[name]).any() for name in ("bid_size", "ask_size"))
         blank = [np.isnan(cells[name]) if nulls else cells[name] == 0 for name in ("bid_size", "ask_size")]
@@ -100,9 +101,7 @@ def _one_side_a_row(blank: list[np.ndarray], cells: list[np.ndarray]) -> bool:
     for side, other in ((0, 1), (1, 0)):
         new = np.flatnonzero(blank[side][1:] & ~blank[side][:-1] & ~blank[other][1:]) + 1
         turns += len(new)
-        news += np.count_nonzero(
-            np.any([cell[new] != cell[new - 1] for cell in cells[2 * other : 2 * other + 2]], axis=0)
-        )
+        news += int(np.any([cell[new] != cell[new - 1] for cell in cells[2 * other : 2 * other + 2]], axis=0).sum())
     return news >= max(3, turns / 2, len(blank[0]) / 200)
 
 
@@ -153,7 +152,9 @@ def with_trades(
     standing = standing.clip(0)
     stale = np.diff(quote_times, append=quote_times[-1])[standing] > longest_silence(quote_times, feed)
     fates[uncovered] = Fate.UNCOVERED
-    *events, executions = net_events(times, standing, queues, trade_steps, trades, fates, refills=venues is None)
+    at, types, sizes, executions = net_events(
+        times, standing, queues, trade_steps, trades, fates, refills=venues is None
+    )
     fills = np.flatnonzero(is_quote)[matched.paid[1]]
     fates[fills[fates[fills] == Fate.BOOK_ONLY]] = Fate.FILL
 
@@ -167,7 +168,7 @@ def with_trades(
         states.astype(np.int8),
         last_of_timestamp(times),
         fates,
-        *events,
+        *(at, types, sizes),
         depth=partial(_depth, quotes.depth, standing, matched.lot),
         executions=executions,
         stamps=stamps,

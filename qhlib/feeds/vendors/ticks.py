@@ -47,8 +47,17 @@ def has_kinds(table: Table) -> bool:
     if (position := table.position("kind")) is None:
         return False
     codes, words = table.sample({"kind": position}).labels("kind")
-    known = np.array([word.lower() in KINDS for word in words])[codes]
+    lettered = "T" in words  # otherwise B and A are the sides of trades
+    known = np.array([word.lower() in KINDS and (lettered or len(word) > 1) for word in words])[codes]
     return bool(known.mean() > 0.5 or any(each.ours == "kind" for each in table.mappings))
+
+
+def sided_column(table: Table) -> str:
+    """The column that calls every row a bid or an ask, if there is one. Such rows may be quotes rather than trades."""
+    position = table.position("side")
+    if position is None or not set(table.sample({"side": position}).labels("side")[1]) <= {"BID", "ASK", "TRADE"}:
+        return ""
+    return table.header[position]
 
 
 def holds(table: Table) -> int:
@@ -142,7 +151,7 @@ def _trades(batch: Batch, vendor: Vendor, is_trade: np.ndarray) -> Columns:
     if "venue" in batch and vendor.off_exchange:
         fate[venue_codes(batch.labels("venue")) == venue_code(vendor.off_exchange)] = Fate.OFF_BOOK
     hit = np.full(len(batch), NO_SIDE, np.int8)
-    if "side" in batch:
+    if "side" in batch and is_trade.any():
         hit = batch.choice("side", _SIDE_HIT)
     elif "buyer_is_maker" in batch:
         hit = batch.choice("buyer_is_maker", _BUYER_IS_MAKER)
@@ -161,7 +170,11 @@ def _quotes(batch: Batch, vendor: Vendor, kind: np.ndarray, trades: Columns, *, 
         for side, other in (("bid", "ask"), ("ask", "bid")):
             book[f"{side}_size"] = np.where(given[other] & ~given[side], np.nan, book[f"{side}_size"])
     for side, rows in (("bid", kind == _BID_ROW), ("ask", kind == _ASK_ROW)):
-        if trades and rows.any():  # with no price, the side is empty or holds only orders for an auction
+        if trades and rows.any():
+            batch.refuse(
+                rows & np.isnan(trades["price"]) & (trades["size"] > 0), "price", "but the size is not. Mend it"
+            )
+            # with no price, the side is empty or holds only orders for an auction
             book[f"{side}_price"] = np.where(rows, trades["price"], book[f"{side}_price"])
             book[f"{side}_size"] = np.where(
                 rows, np.where(np.abs(trades["price"]) > 0, trades["size"], 0), book[f"{side}_size"]
