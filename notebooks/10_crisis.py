@@ -14,7 +14,8 @@
 # $$\tau\,\frac{df}{dt} = 1 - f - d\,\frac{J_t}{\overline{J}}\,f ,$$
 #
 # with $d$ the setting `drain`, $\tau$ the `recovery`, and $\overline{J}$ the mean of $J$ at $s = 1$. More events and
-# thinner queues move the price faster, which feeds back again. A crisis is the moment at which $f$ falls below 0.1%.
+# thinner queues move the price faster, which feeds back again. A crisis is the moment at which $f$ falls below 0.1%:
+# both sides drain alike, so that is when they empty.
 
 # %% tags=["parameters"]
 instruments = ["eurostoxx-sim"]  # the first simulated one is taken or, if there is none, a small default market

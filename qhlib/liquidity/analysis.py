@@ -71,10 +71,12 @@ class SpreadDay:
 def spread_day(tape: Tape, day: Day, clock: Clock, sampling: Sampling, blocks: int) -> SpreadDay:
     """`day` is the Tape's Day, and `clock` maps the times of the one to those of the other."""
     rows = clock.rescaled(tape.book_times)
-    block_of_row = np.minimum((rows * (blocks / day.duration)).astype(np.int64), blocks - 1)
-    times = spread_times(tape, sampling.reference_volume, block_of_row, blocks)
     at = sampling.times(int((day.duration - sampling.cutoff) / sampling.step))
     spread, _ = effective_spread(tape, sampling.reference_volume, np.searchsorted(rows, at, side="right") - 1)
+    rows *= blocks / day.duration
+    block_of_row = np.minimum(rows.astype(np.int32), blocks - 1)
+    del rows  # this step sets the peak of a busy day's memory
+    times = spread_times(tape, sampling.reference_volume, block_of_row, blocks)
     return SpreadDay(times, spread.astype(np.float32), day.price_times, day.price_changes)
 
 

@@ -13,11 +13,10 @@ from qhlib.estimation.frames import curve_frame
 from qhlib.liquidity import results
 from qhlib.liquidity.analysis import best_volume
 from qhlib.liquidity.signals import signals
-from qhlib.liquidity.spread import WIDTHS, SpreadTimes, sampled_spread_times
-from qhlib.liquidity.tail import last_visible
+from qhlib.liquidity.spread import SpreadTimes, sampled_spread_times
 from qhlib.market import price
-from qhlib.market.tape import MAX_LEVELS, Tape
-from qhlib.resampling import samples, total
+from qhlib.market.tape import Tape
+from qhlib.resampling import samples
 from qhlib.simulation.book import PILOT_EVENTS, Market, build_market
 from qhlib.simulation.model import bin_averages
 from qhlib.simulation.settings import SimulationSettings
@@ -29,6 +28,7 @@ FEWEST_DAYS, MOST_DAYS = 10, 40
 DEPTHS = 2.0 ** np.arange(-10, 4)  # edges of the classes of depth, over `queue_size`
 FEWEST_LOTS = 2  # sizes are rounded up to a lot, which would pass for a hump in a class of less
 SMALLEST_PEAK = 0.01  # share of the time in the class of depth that counts as the first peak
+LEVELS = 30  # more than a feed shows, or the spread's tail would be out of sight near a crisis
 LEAD_UP = 600.0  # seconds of a crisis that are kept
 
 
@@ -127,8 +127,8 @@ def _adapted(market: Any, days: int | None, changes: dict[str, Any]) -> tuple[Si
     """The nearest market that can have a crisis, and in what it differs. What `changes` sets is left as it is."""
     if not isinstance(market, SimulationSettings | Mapping):
         raise InputError("stress_test needs [simulation] settings: only a simulated market's feedback can be scaled")
-    # The number of levels, the U-shape and the tick of the clock change how a day is seen, and not what happens in it.
-    given = dict(market) | {"levels": MAX_LEVELS} | changes | {"u_shape": 0.0, "clock": 0.0}
+    # The U-shape and the tick of the clock change how a day is seen, and not what happens in it.
+    given = dict(market) | changes | {"u_shape": 0.0, "clock": 0.0}
     s, notes = SimulationSettings.of(given), []
     if s.price == "outside":
         given |= {"price": "book", "tail": None}
@@ -146,7 +146,7 @@ def _adapted(market: Any, days: int | None, changes: dict[str, Any]) -> tuple[Si
         notes.append(f"To save time, its days are cut to {given['duration']} s.")
     enough = np.clip(EVENTS_A_SCALE // (rate * given.get("duration", s.duration)), FEWEST_DAYS, MOST_DAYS)
     given["days"] = int(enough) if days is None else days
-    return SimulationSettings.of(given), tuple(notes)
+    return SimulationSettings.of(given).model_copy(update={"levels": LEVELS}), tuple(notes)
 
 
 def _day(market: Market, scale: float, number: int) -> tuple[Tape, float]:
@@ -167,12 +167,10 @@ def _distributions(
     spreads: list[SpreadTimes], volume: float, depths: list[np.ndarray], edges: np.ndarray
 ) -> Iterator[pd.DataFrame]:
     """The frames `survival`, `tails` and `depths` of one scale, from its days' tallies."""
-    tails, survival = results.tail_summary(spreads, volume), results.survival_frame(spreads)
-    whole = total(spreads)
-    visible = WIDTHS[last_visible(whole.exact[1], whole.censored[1])]
-    yield survival[(survival.multiple == 1) & (survival.spread <= visible)]
+    yield results.survival_frame(spreads).query("multiple == 1")
     shares = [seconds[1:-1] / seconds.sum() for seconds in samples(depths)]  # type: ignore[type-var]
     rise = curve_frame([np.array([x]) for x in hump(shares)], quantity=["depth_hump"])
+    tails = results.tail_summary(spreads, volume)
     yield pd.concat([tails[~tails.quantity.str.endswith(("_half", "_double"))], rise])
     frame = curve_frame(shares, depth=np.sqrt(edges[1:] * edges[:-1]).tolist())
     yield frame.assign(low=frame.low.clip(lower=0))

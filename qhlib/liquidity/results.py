@@ -10,19 +10,21 @@ from qhlib.estimation.frames import curve_frame, summary_frame
 from qhlib.estimation.quantities import Number
 from qhlib.liquidity.signals import SIGNALS, LaggedSums, asymmetry
 from qhlib.liquidity.spread import MULTIPLES, WIDTHS, SpreadTimes
-from qhlib.liquidity.tail import fit_tail, survival, tail_range
+from qhlib.liquidity.tail import FEWEST_WIDTHS, fit_tail, last_visible, survival, tail_range
 from qhlib.resampling import samples
 
 SUFFIXES = ("_half", "", "_double")  # of quantities, for each multiple of the reference volume
 
 
 def survival_frame(blocks: Sequence[SpreadTimes]) -> pd.DataFrame:
-    """P(S > spread), in ticks, for each `multiple` of the reference volume, up to the widest spread seen."""
+    """P(S > spread), in ticks, for each `multiple` of the reference volume, as far as the visible book tells it."""
     times = samples(blocks)
     seen = np.flatnonzero((times[0].exact + times[0].censored).any(axis=0))
     shown = slice(max(seen[0], 1), seen[-1] + 1)
     curves = [np.array(list(map(survival, t.exact, t.censored)))[:, shown] for t in times]
     frame = curve_frame(curves, multiple=MULTIPLES, spread=WIDTHS[shown].tolist())
+    last = np.maximum(list(map(last_visible, times[0].exact, times[0].censored)), shown.start)
+    frame = frame[frame.spread <= WIDTHS[last][np.searchsorted(MULTIPLES, frame.multiple)]].reset_index(drop=True)
     return frame.assign(low=frame.low.clip(lower=0), high=frame.high.clip(upper=1))
 
 
@@ -31,9 +33,11 @@ def tail_summary(blocks: Sequence[SpreadTimes], reference_volume: float) -> pd.D
     ranges = list(map(tail_range, times[0].exact, times[0].censored))
 
     def numbers(sample: SpreadTimes) -> Iterator[Number]:
+        # A replicate may lack the widest spread, and can still be fitted.
+        fewest = FEWEST_WIDTHS if sample is times[0] else 2
         yield Number("reference_volume", "all", np.nan, reference_volume, "volume", exact=True)
         for suffix, exact, censored, (start, stop) in zip(SUFFIXES, sample.exact, sample.censored, ranges, strict=True):
-            tail = fit_tail(exact, censored, start, stop)
+            tail = fit_tail(exact, censored, start, stop, fewest)
             number = partial(_number, suffix)
             yield number("tail_exponent", tail.exponent, "", positive=True)
             yield number("tail_from", WIDTHS[start], "ticks", exact=True)

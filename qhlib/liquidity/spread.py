@@ -27,7 +27,7 @@ class SpreadTimes(Additive):
 
 def row_durations(tape: Tape) -> np.ndarray:
     """The observed seconds for which each book row stood."""
-    return np.diff(observed_by(tape, tape.book_times), append=tape.observed)
+    return np.ediff1d(elapsed := observed_by(tape, tape.book_times), to_end=tape.observed - elapsed[-1])
 
 
 def effective_spread(

@@ -46,13 +46,15 @@ def last_visible(exact: np.ndarray, censored: np.ndarray) -> int:
     return int(blind[0]) - 1 if len(blind) else len(WIDTHS) - 1
 
 
-def fit_tail(exact: np.ndarray, censored: np.ndarray, start: int, stop: int = len(WIDTHS) - 1) -> Tail:
-    """Maximum likelihood over the classes after `start` and up to `stop`. NaN if too few of them were seen.
+def fit_tail(
+    exact: np.ndarray, censored: np.ndarray, start: int, stop: int = len(WIDTHS) - 1, fewest: int = FEWEST_WIDTHS
+) -> Tail:
+    """Maximum likelihood over the classes after `start` and up to `stop`. NaN if under `fewest` were seen.
 
     Seconds are far from independent, so the likelihood gives estimates only: intervals come from resampling blocks.
     """
     stopped, passed = exact[start + 1 : stop + 1], _wider(exact, censored)[start + 1 : stop + 1]
-    if np.count_nonzero(stopped) < FEWEST_WIDTHS:
+    if np.count_nonzero(stopped) < fewest:
         return Tail(np.nan, np.nan, np.nan)
 
     def fit(steps: np.ndarray) -> tuple[float, float]:

@@ -52,4 +52,4 @@ def expanded(tape: Tape) -> Tape:
 def narrowed(values: np.ndarray) -> np.ndarray:
     """A copy, in float32 if that changes no value."""
     narrow = values.astype(np.float32)
-    return narrow if np.array_equal(narrow, values, equal_nan=True) else values.copy()
+    return narrow if ((narrow == values) | np.isnan(narrow)).all() else values.copy()

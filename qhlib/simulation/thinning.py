@@ -76,17 +76,16 @@ def simulate(
     kernels, stops = _kernels(model, book), _stops(times, changes, activity)
     state = _first_state(kernels, book, -warm_up, stops.levels[0])
     now, out = state.scalars[0], _empty_rows(CHUNK, book.levels)
-    chunks, made, stored = [_opening_row(state)], 0, 1
+    kept = _Record(state)
     while now["now"] <= duration and not (until_crisis and now["emptied"] < np.inf):
         events, books = thin(kernels, stops, book, state, float(duration), rng, out)
-        chunks.append(_copied(out, events, books, stored))
-        made, stored = made + events, stored + books
+        kept.add(out, events, books)
         racing = events == CHUNK and RUNAWAY * expected / duration * (out.times[-1] - out.times[0]) < CHUNK
-        if until_crisis and (racing or made > room):
+        if until_crisis and (racing or kept.events > room):
             now["emptied"] = min(now["emptied"], now["now"])
-        elif made > room:
+        elif kept.events > room:
             raise InputError(f"the market exploded, past {HEADROOM} times its expected events: weaken its feedback")
-    return _path(chunks, now["floored"] / duration, now["emptied"])
+    return _path(kept.rows(), now["floored"] / duration, now["emptied"])
 
 
 def _kernels(model: Model, book: Book) -> Kernels:
@@ -148,35 +147,49 @@ def _empty_rows(n: int, levels: int) -> Rows:
     return Rows(times, np.zeros(n, np.int8), sizes, best, np.zeros(n, np.int32), quotes, queues)
 
 
-def _opening_row(state: State) -> Rows:
-    """The book before any event."""
-    row = _empty_rows(1, state.queues.shape[1])
-    row.times[0], row.quotes[0], row.best[0] = -np.inf, state.quotes, state.queues.max(initial=0)
-    row.queues[0] = np.ceil(state.queues * state.scalars["fill"])
-    return _copied(row, 1, 1, 0)
+class _Record:
+    """All the Rows of a day, from the book before any event on, in as little memory as holds them exactly.
+
+    The columns grow in place. Chunks joined at the end would leave as much memory again with the allocator.
+    """
+
+    def __init__(self, state: State) -> None:
+        first = _empty_rows(1, state.queues.shape[1])
+        first.times[0], first.quotes[0], first.best[0] = -np.inf, state.quotes, state.queues.max(initial=0)
+        first.queues[0] = np.ceil(state.queues * state.scalars["fill"])
+        self._columns = {name: x.copy() for name, x in self._compact(first, 1, 1).items()}
+        self._lengths = dict.fromkeys(self._columns, 1)
+
+    @property
+    def events(self) -> int:
+        return self._lengths["times"]
+
+    def add(self, out: Rows, events: int, books: int) -> None:
+        """Append what the loop wrote."""
+        out.books[:events] += self._lengths["quotes"]
+        for name, part in self._compact(out, events, books).items():
+            start, stop = self._lengths[name], self._lengths[name] + len(part)
+            column = self._columns[name].astype(np.result_type(self._columns[name], part), copy=False)
+            if stop > len(column):
+                column.resize((stop + stop // 8, *column.shape[1:]), refcheck=False)
+            column[start:stop] = part
+            self._columns[name], self._lengths[name] = column, stop
+
+    def rows(self) -> Rows:
+        for name, column in self._columns.items():
+            column.resize((self._lengths[name], *column.shape[1:]), refcheck=False)
+        return Rows(**self._columns)
+
+    @staticmethod
+    def _compact(out: Rows, events: int, books: int) -> dict[str, np.ndarray]:
+        parts = {name: x[: books if name in ("quotes", "queues") else events] for name, x in out._asdict().items()}
+        return parts | {name: narrowed(parts[name]) for name in ("best", "queues")}
 
 
-def _copied(out: Rows, events: int, books: int, books_before: int) -> Rows:
-    """What the loop wrote, in as little memory as holds it exactly."""
-    return Rows(
-        times=out.times[:events].copy(),
-        types=out.types[:events].copy(),
-        sizes=narrowed(out.sizes[:events]),
-        best=narrowed(out.best[:events]),
-        books=out.books[:events] + books_before,
-        quotes=narrowed(out.quotes[:books]),
-        queues=narrowed(out.queues[:books]),
-    )
-
-
-def _path(chunks: list[Rows], floored: float, crisis: float) -> Path:
-    """Join the chunks, which are let go column by column, and drop the warm-up."""
-    columns = list(zip(*chunks, strict=True))
-    chunks.clear()
-    rows = Rows(*(np.concatenate(columns.pop(0)) for _ in Rows._fields))
+def _path(rows: Rows, floored: float, crisis: float) -> Path:
+    """The rows without their warm-up."""
     first = int(np.searchsorted(rows.times, 0.0))
     times, opening = rows.times[first:], slice(first - 1, None)
     rows.times[first - 1] = 0.0
-    books = Books(rows.times[opening], rows.best[opening], rows.books[opening], rows.quotes.astype(float), rows.queues)
-    sizes = rows.sizes[first:].astype(np.float64)
-    return Path(times, rows.types[first:], floored, sizes, books if rows.queues.size else None, crisis)
+    books = Books(rows.times[opening], rows.best[opening], rows.books[opening], rows.quotes, rows.queues)
+    return Path(times, rows.types[first:], floored, rows.sizes[first:], books if rows.queues.size else None, crisis)

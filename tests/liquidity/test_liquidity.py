@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from qhlib.estimation.quantities import net_flux
+from qhlib.liquidity.results import tail_summary
 from qhlib.liquidity.signals import asymmetry, lagged_sums, signals
-from qhlib.liquidity.spread import WIDTHS, effective_spread, row_durations, spread_times
+from qhlib.liquidity.spread import WIDTHS, SpreadTimes, effective_spread, row_durations, spread_times
 from qhlib.liquidity.tail import fit_tail, survival, tail_range
 from qhlib.resampling import total
 from tests.markets import market, tape
@@ -74,6 +75,17 @@ def test_the_end_of_the_visible_book_does_not_fatten_the_tail():
     truth = fit_tail(*deep, start, stop).exponent
     assert fit_tail(*shallow, start, stop).exponent == pytest.approx(truth, rel=0.02)
     assert fit_tail(*shallow, start).exponent < 0.95 * fit_tail(*deep, start).exponent
+
+
+def test_a_width_seen_in_one_block_alone_leaves_the_tail_an_interval():
+    exact = np.zeros((6, 3, len(WIDTHS)))
+    exact[..., 1:4], exact[0, :, 4] = [90, 9, 1], 0.2
+    row = (
+        tail_summary([SpreadTimes(x, np.zeros_like(x)) for x in exact], 1.0)
+        .set_index("quantity")
+        .loc["spread_tail_exponent"]
+    )
+    assert row.low < row.value < row.high
 
 
 def test_two_widths_make_no_tail():

@@ -54,7 +54,7 @@ def crisis_tail(test: StressTest) -> Finding:
             verdict += " A heavy tail without a hump is what the paper expects near a critical point."
         else:
             verdict += " Nor is a power law shown, so the paper's remark stays open."
-    span = f"""The book shows {test.settings.levels} levels a side, so a tail spans a decade at most: too little to
+    span = f"""The book shows {test.settings.levels} levels a side, so a tail spans less than a decade: too little to
         establish a power law."""
     return Finding("crisis_tail", prose.paragraphs(text, f"{verdict} {span}"))
 
