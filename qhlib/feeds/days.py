@@ -19,6 +19,7 @@ from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.timestamps import SECOND
 from qhlib.feeds.vendors.formats import FORMATS, FileSet
 
+BUSY_DAY = 1 << 21  # rows, above which memory is saved at some cost in time
 _LONGEST_CARRY = 3600 * SECOND  # between two files; after a longer hole, the book of the first is not trusted
 
 
@@ -151,7 +152,8 @@ def carry(pieces: Sequence[Piece], load: Load, carried: pa.Table | None) -> pa.T
 def build(plan: Assembly, feed: Feed, load: Load, carried: pa.Table | None, *, lean: bool = False) -> RecordedTape:
     """The day's Tape. See `to_tape` for `lean`."""
     flow = FORMATS[plan.pieces[0].source.format].flow(feed, *_tables(plan.pieces, load, carried))
-    pa.default_memory_pool().release_unused()
+    if len(flow.times) > BUSY_DAY:
+        pa.default_memory_pool().release_unused()  # of the rows, before the Tape takes its own
     if carried is not None:  # these rows were counted on their own day
         left = len(carried)
         for fates in (flow.set_aside, flow.fates):

@@ -17,7 +17,7 @@ import pyarrow as pa
 from qhlib.errors import InputError
 from qhlib.feeds.book.flow import RecordedTape
 from qhlib.feeds.calendar.splitting import Part, Tally, split
-from qhlib.feeds.days import Assembly, Piece, build, carry, idle_settings, no_day, plan_days
+from qhlib.feeds.days import BUSY_DAY, Assembly, Piece, build, carry, idle_settings, no_day, plan_days
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.files import File, find_files
 from qhlib.feeds.vendors.formats import FileSet, sources_of
@@ -25,9 +25,9 @@ from qhlib.market.tape import EVENTS
 from qhlib.study.instruments import Instrument
 from qhlib.study.sample import wheel_files
 from qhlib.study.workers.cache import Cache, code_digest, digest
-from qhlib.study.workers.executors import Executor
+from qhlib.study.workers.executors import Executor, release_memory
 
-_PIECE_ROWS = 1 << 20
+_PIECE_ROWS = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,11 @@ class RecordedDay:
             if not self.cache.has("rows", piece.key):
                 raise InputError(f"{piece.source} changed while it was being used. Run the command again.") from None
             packed = self.cache.get("rows", piece.key)
-        return pa.concat_tables([pa.ipc.open_stream(packed.pop(0)).read_all() for _ in range(len(packed))])
+        tables = []
+        while packed:
+            tables.append(pa.ipc.open_stream(packed.pop(0)).read_all())
+        _tidy(piece.part.rows)
+        return pa.concat_tables(tables)
 
     def _carried(self) -> pa.Table | None:
         """The orders resting at the day's start, rolled forward from the latest day for which they are known."""
@@ -196,13 +200,20 @@ def _read(source: FileSet, feed: Feed, cache: Cache, key: str) -> tuple[list[Par
         cache.put("rows", _part_key(key, part), _packed(rows))
         parts.append(part)
         del rows  # before the next day is read
-    pa.default_memory_pool().release_unused()
+    _tidy(max((part.rows for part in parts), default=0))
     return parts, tally
+
+
+def _tidy(rows: int) -> None:
+    """After a busy day's rows have been copied, hand back the memory of the old copy."""
+    if rows > BUSY_DAY:
+        release_memory()
+        pa.default_memory_pool().release_unused()
 
 
 def _packed(rows: pa.Table) -> list[pa.Buffer]:
     """In pieces, so that a busy day is never held twice, and without what a slice does not cover."""
-    pieces, codec = [], "zstd" if len(rows) > _PIECE_ROWS else None
+    pieces, codec = [], "zstd" if len(rows) > BUSY_DAY else None
     for start in range(0, len(rows), _PIECE_ROWS):
         packed = pa.BufferOutputStream()
         with pa.ipc.new_stream(

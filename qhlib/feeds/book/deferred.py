@@ -4,11 +4,34 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from qhlib.feeds.records import Depth
-from qhlib.market.levels import narrowed
 
-_ROWS = 1 << 19  # at a time
+_ROWS = 1 << 17  # at a time
+
+
+class Coded:
+    """A long array of few distinct values, held as small codes. It is set and read in parts, as float64."""
+
+    def __init__(self, length: int) -> None:
+        self._codes, self._values = np.zeros(length, np.uint8), pd.Index([], dtype=float)
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Coded":
+        coded = cls(len(values))
+        coded[:] = values
+        return coded
+
+    def __setitem__(self, rows: slice, values: np.ndarray) -> None:
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        if (new := self._values.get_indexer(distinct) < 0).any():
+            self._values = self._values.append(pd.Index(distinct[new], dtype=float))
+            self._codes = self._codes.astype(np.min_scalar_type(len(self._values)), copy=False)
+        self._codes[rows] = self._values.get_indexer(distinct)[codes]
+
+    def __getitem__(self, rows: Any) -> np.ndarray:
+        return self._values.to_numpy()[self._codes[rows]]
 
 
 class DeferredBook:
@@ -17,8 +40,10 @@ class DeferredBook:
     def __init__(self, depth: Callable[..., Depth], steps: np.ndarray) -> None:
         self._depth, self._steps = depth, steps
         self.shape = (len(steps), depth(steps[:1])[0].shape[1])
-        parts = [[narrowed(each[:, 0]) for each in depth(steps[k : k + _ROWS], 1)] for k in range(0, len(steps), _ROWS)]
-        self.best = [np.concatenate([part.pop(0) for part in parts]) for _ in range(4)]
+        self.best = [Coded(len(steps)) for _ in range(4)]
+        for start in range(0, len(steps), _ROWS):
+            for coded, values in zip(self.best, depth(steps[start : start + _ROWS], 1), strict=True):
+                coded[start : start + _ROWS] = values[:, 0]
         self._latest: tuple[np.ndarray, Depth] | None = None
 
     def at(self, rows: Any) -> Depth:
@@ -48,7 +73,7 @@ class DeferredLevels:
     def __getitem__(self, key: Any) -> np.ndarray:
         rows, levels = key if isinstance(key, tuple) else (key, slice(None))
         if isinstance(levels, int) and levels == 0:
-            return self._book.best[self._which][rows].astype(np.float64, copy=False)
+            return self._book.best[self._which][rows]
         values = self._book.at(rows)[self._which]
         return values[0, levels] if isinstance(rows, int | np.integer) else values[:, levels]
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from qhlib.compiled import compiled
 from qhlib.feeds.book.actions import EXECUTE, FILL, TRADE
+from qhlib.feeds.book.deferred import Coded
 from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Fate, read_only
-from qhlib.market.levels import narrowed
 
 
 class Changes(NamedTuple):
@@ -22,9 +22,11 @@ class Changes(NamedTuple):
     added: np.ndarray  # to the level at new_price
 
     def packed(self) -> "Changes":
-        """In the smallest types that hold every value."""
+        """In a quarter of the memory, with every value kept. A slice of each field can be `unpacked`."""
         removed, added = (sizes.astype(np.min_scalar_type(sizes.max())) for sizes in (self.removed, self.added))
-        return Changes(self.clear, self.side, narrowed(self.old_price), removed, narrowed(self.new_price), added)
+        return Changes._make(
+            [self.clear, self.side, Coded.of(self.old_price), removed, Coded.of(self.new_price), added]
+        )
 
     def unpacked(self) -> "Changes":
         kinds = (np.bool_, np.int8, np.float64, np.int64, np.float64, np.int64)
