@@ -50,7 +50,10 @@ def tail_summary(blocks: Sequence[SpreadTimes], reference_volume: float) -> pd.D
 
 
 def correlation_frames(blocks: Sequence[LaggedSums], step: float, method: str, cutoff: float) -> list[pd.DataFrame]:
-    """Cor[signal(t + lag), S(t)], and the summary rows of its asymmetry in the lag."""
+    """Cor[signal(t + lag), S(t)], and the summary rows of its asymmetry in the lag.
+
+    The intervals take the signals' kernels as given.
+    """
     curves = [sums.correlations() for sums in samples(blocks)]
     reach = curves[0].shape[1] // 2
     numbers = [

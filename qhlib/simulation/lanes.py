@@ -10,8 +10,7 @@ from numba.extending import intrinsic
 LANES = 16
 
 
-@intrinsic
-def scale_row(_: Any, rows: Any, row: Any, factors: Any) -> Any:
+def _scale_row(_: Any, rows: Any, row: Any, factors: Any) -> Any:
     """`rows[row] *= factors`, then the sum of that row and of its magnitudes, LANES numbers to an instruction.
 
     Most of the simulator's time goes here, and the compiler does not vectorise rows so short. Both arrays are
@@ -41,3 +40,6 @@ def scale_row(_: Any, rows: Any, row: Any, factors: Any) -> Any:
 
 def _declare(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, arguments), name)
+
+
+scale_row: Any = intrinsic(_scale_row)

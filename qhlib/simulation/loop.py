@@ -5,6 +5,7 @@ It allocates nothing. All that it remembers is in a State, so it can stop when i
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from qhlib.compiled import compiled
@@ -83,7 +84,7 @@ class State(NamedTuple):
     past: np.ndarray  # micro-price changes, latest first
     factors: np.ndarray  # (M,), scratch
     squares: np.ndarray  # (2, shapes): each square trend, and a bound on it until the next jump
-    intensity: np.ndarray  # (6,)
+    intensity: np.ndarray  # (6,), before the floor at zero
 
 
 class Rows(NamedTuple):
@@ -98,13 +99,13 @@ class Rows(NamedTuple):
     queues: np.ndarray  # (k, 2, levels)
 
 
-@compiled(**_OPTIONS)
+@compiled(**_OPTIONS, locals={"kind": numba.int64, "books": numba.int64})  # else helpers compile twice
 def thin(
     kernels: Kernels, stops: Stops, book: Book, state: State, end: float, rng: np.random.Generator, out: Rows
 ) -> tuple[int, int]:
     """Go on until `end`, or until `out` is full. Returns how many events and how many books it has written."""
     s, terms, quotes, queues = state.scalars[0], state.flat, state.quotes, state.queues
-    now, bound, n, books, stale = s.now, s.bound, 0, np.int64(0), True
+    now, bound, n, books, stale = s.now, s.bound, 0, 0, True
     while n < len(out.times):
         step = rng.standard_exponential() / bound if bound > 0 else np.inf
         stopped = now + step >= stops.times[s.stop]
@@ -115,7 +116,7 @@ def thin(
             break
         drawn = rng.random() * bound
         bound = _advance(kernels, state, step, stops.levels[s.stop])
-        kind, negative = np.int64(0), False
+        kind, negative = 0, False
         for i in range(6):
             negative |= state.intensity[i] < 0
             drawn -= max(state.intensity[i], 0.0)

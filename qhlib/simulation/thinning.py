@@ -67,7 +67,7 @@ def simulate(
         book, (times, changes) = _NO_BOOK, price
     activity = activity or steady(-warm_up, duration)
     # What this day's own activity and price lead one to expect: a busy day or a huge jump is no explosion.
-    variance = max(variance, changes @ changes / duration / activity.mean)
+    variance = max(variance, float(changes @ changes) / duration / activity.mean)
     expected = np.abs(model.rates(variance)).sum() * activity.mean * duration
     if expected > HEADROOM * MOST_EVENTS:
         raise InputError(f"a day would hold {expected:.2g} events: lower rate, day_spread or news, or raise tail")
