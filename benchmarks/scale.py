@@ -10,7 +10,7 @@ import tomlkit
 
 from benchmarks.common import eurostoxx, show, watched
 
-BUSY = {"rate": (73.0, 73.0, 11.4), "queue_size": 17_000, "opening_size": 8500}
+BUSY = {"rate": (73.0, 73.0, 11.4), "queue_size": 23_000, "opening_size": 8500}
 CASES: dict[str, dict[str, Any]] = {
     "4 days": {"days": 4},
     "40 days": {"days": 40},

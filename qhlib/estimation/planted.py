@@ -88,7 +88,7 @@ def _two_surprises(market: Market, predictor: np.ndarray, grid: Grid) -> tuple[n
     """
     duration = TRIAL_EVENTS / (2 * sum(market.settings.rate))
     trial = replace(market, settings=market.settings.model_copy(update={"duration": duration, **SMOOTH}))
-    times, changes = price.micro_price_changes(trial.tape(trial.settings.first_date))
+    times, changes = price.micro_price_changes(trial.compact_tape(trial.settings.first_date))
     times, edges = to_nanoseconds(times[:TRIAL_CHANGES]), grid.nanoseconds
     surprises = [price.surprise(changes[:TRIAL_CHANGES], weights) for weights in (predictor, market.book.predictor)]
     size = features.feature_count(len(grid)) + 1
