@@ -2,6 +2,7 @@
 
     files -> FileSets -> Chunks of rows -> one Part a contract and day -> Flow -> Tape
 
-Each format is a module with `read`, which streams a FileSet as Chunks, and `flow`, which classifies one day of rows.
-Hours, gaps, rolls and the audit are the same for all of them: see `days` and `flow`.
+`tables` turns bytes into typed columns. Each format in `vendors` has `read`, which streams a FileSet as Chunks, and
+`flow`, which classifies one day of rows with the tools in `book`. Hours, gaps, rolls, the check of trades against
+quotes and the audit are the same for all of them: see `calendar`, `days` and `book.flow`.
 """

@@ -174,7 +174,7 @@ def idle_settings(feed: Feed, tally: Tally) -> list[str]:
     }
     idle = {f"--{name.replace('_', '-')}": reason for name, reason in why.items() if getattr(feed, name) is not None}
     idle |= {
-        str(each): f"no file has a column {each.theirs!r} to take as {each.ours}. Mend or drop it"
+        str(each): f"no file has a column {each.theirs!r} that can be read as {each.ours}. Mend or drop it"
         for each in feed.mappings()
     }
     return [f"{flag} has no effect: {reason}." for flag, reason in idle.items() if flag not in tally.log.used]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from qhlib.errors import InputError
-from qhlib.feeds.book.flow import POORLY_MATCHED
+from qhlib.feeds.book.flow import POORLY_MATCHED, WELL_MATCHED
 from qhlib.feeds.reading import from_frame, read
 from tests.feeds import layouts
 from tests.feeds import market as m
@@ -59,6 +59,22 @@ def test_a_fault_is_repaired_and_said(fault, market):
     assert [note for note in tape.notes if note.startswith("Repair") and said in note]
 
 
+def test_trades_later_than_many_quotes_are_still_found():
+    market = m.simulate(1000, 5, wait_ms=40)
+    quotes, trades = layouts.frames(market)
+    late = trades.assign(time=trades["time"] + jitter(trades, 300)).sort_values("time", kind="stable")
+    tape = tape_of(quotes, late)
+    assert tape.matched > WELL_MATCHED * tape.traded and "stamped late" in tape.notes[1]
+
+
+def test_a_size_with_a_sign(market):
+    quotes, trades = layouts.frames(market)
+    signed = trades.assign(size=trades["size"].where(trades["side"] == "buy", -trades["size"])).drop(columns="side")
+    assert m.events_of(tape_of(quotes, signed)) == market.events
+    with pytest.raises(InputError, match="cannot be negative"):
+        tape_of(quotes, trades.drop(columns="side").assign(size=trades["size"].mask(trades.index == 5, -1)))
+
+
 def test_quotes_in_round_lots_become_shares(market):
     quotes, trades = layouts.frames(market)
     tape = tape_of(quotes, trades.assign(size=trades["size"] * 100))
@@ -91,6 +107,7 @@ def test_a_quote_that_comes_before_its_trade_in_one_file(market):
     ("spoil", "message"),
     [
         (lambda t: t.assign(time=t["time"] + 3600_000 * MS), r"\+1 h from the quotes"),
+        (lambda t: t.assign(time=t["time"] + 100_000 * MS), r"about \+100 s from the quotes"),
         (lambda t: t.assign(price=t["price"] * 100), "about 100 times"),
         (lambda t: t.assign(price=t["price"] + 20), "account for only 0% of the traded volume"),
     ],

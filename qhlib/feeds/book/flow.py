@@ -17,12 +17,15 @@ from qhlib.market.tape import Tape
 _SHORTEST_GAP = 120 * SECOND
 _GAP_IN_MEAN_WAITS = 200
 WELL_MATCHED = 0.8  # share of traded volume that falls of the queues account for, below which the results say so
-_UNUSABLE, _UNUSABLE_IN_PART = 0.25, 0.02  # the same, below which a day is left out; the second for consolidated quotes
+_UNUSABLE, _UNUSABLE_IN_PART = (
+    1 / 3,
+    0.02,
+)  # the same, below which a day is left out; the second for consolidated quotes
 _ENOUGH_TRADES = 10  # to leave a day out on
 POORLY_MATCHED = (
     f"Trades and quotes agree poorly: falls of the queues account for under {WELL_MATCHED:.0%} of the traded volume. "
-    "Hidden orders, quotes that are sampled, or a fault of the files would each do this, and miscount limit orders and "
-    "cancellations."
+    "Hidden orders, sampled quotes, trades printed twice or another fault of the files would each do this, and "
+    "miscount limit orders and cancellations."
 )
 _SLICE = 1 << 16  # steps at a time, where all at once would take much memory
 _MOST_HELD = 500_000  # book rows, above which depth may be deferred

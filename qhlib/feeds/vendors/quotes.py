@@ -16,6 +16,8 @@ from qhlib.feeds.settings import Feed, level_columns
 from qhlib.feeds.vendors.ticks import QUOTE, TRADE, UPDATE
 from qhlib.market.tape import MAX_LEVELS
 
+_SEVERAL = 3  # trades, of which none meets a quote only if the files do not belong together
+
 INFERRED = (
     "Limit orders and cancellations are inferred from changes of the best queues, net of trades: those that fall "
     "between two quotes count as one net event."
@@ -149,6 +151,8 @@ def with_trades(
     if apart:
         slack = longest_silence(trades.time, feed)
         uncovered |= (times > quote_times[-1]) | (times < trades.time[0] - slack) | (times > trades.time[-1] + slack)
+        if len(order) >= _SEVERAL and uncovered[trade_steps].all():
+            uncovered[:] = True
     standing = standing.clip(0)
     stale = np.diff(quote_times, append=quote_times[-1])[standing] > longest_silence(quote_times, feed)
     fates[uncovered] = Fate.UNCOVERED

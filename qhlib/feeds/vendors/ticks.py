@@ -37,6 +37,7 @@ _SIDE_HIT |= dict.fromkeys(("unknown", "0", "n", "u", ""), NO_SIDE)
 _BUYER_IS_MAKER = {"true": BID, "1": BID, "1b": BID, "false": ASK, "0": ASK, "0b": ASK, "": NO_SIDE}
 _TRADE_TYPES = {"price": NUMBER, "size": NUMBER}
 _TRADE_LABELS = dict.fromkeys(("side", "buyer_is_maker", "conditions", "correction"), WORD)
+_SIGNED = "The sizes of trades have a sign, which is taken for their side."
 _CLOCK_ERROR = 600 * SECOND  # more than any exchange's clock is ahead of a recorder's
 
 Columns = dict[str, np.ndarray]
@@ -135,7 +136,11 @@ def chunk_of(table: Table, vendor: Vendor, batch: Batch, columns: Columns, is_qu
 
 
 def _trades(batch: Batch, vendor: Vendor, is_trade: np.ndarray) -> Columns:
-    price, size = batch.prices("price", optional=True) / vendor.price_scale, batch.sizes("size", optional=True)
+    price, amount = batch.prices("price", optional=True) / vendor.price_scale, batch.numbers("size", optional=True)
+    if not batch.offset and "side" not in batch and np.count_nonzero(amount < 0) > max(2, is_trade.sum() / 10):
+        batch.log.notes.add(_SIGNED)
+    signed = _SIGNED in batch.log.notes
+    size = np.abs(amount) if signed else batch.sizes("size", optional=True)
     fate = np.zeros(len(batch), np.int8)
     if "kind" in batch:  # such feeds report a day's volume, or an indication, as a trade with no price or size
         fate[np.isnan(price) | np.isnan(size)] = Fate.ZERO_SIZE
@@ -150,7 +155,7 @@ def _trades(batch: Batch, vendor: Vendor, is_trade: np.ndarray) -> Columns:
         fate[np.array([word.strip("0") not in ("", "1") for word in words])[codes]] = Fate.OFF_BOOK
     if "venue" in batch and vendor.off_exchange:
         fate[venue_codes(batch.labels("venue")) == venue_code(vendor.off_exchange)] = Fate.OFF_BOOK
-    hit = np.full(len(batch), NO_SIDE, np.int8)
+    hit = np.where(amount < 0, BID, ASK).astype(np.int8) if signed else np.full(len(batch), NO_SIDE, np.int8)
     if "side" in batch and is_trade.any():
         hit = batch.choice("side", _SIDE_HIT)
     elif "buyer_is_maker" in batch:
