@@ -97,7 +97,8 @@ def depth_after(stretches: Sequence[Stretch], wanted: np.ndarray, levels: int, l
         if first < end:
             steps = wanted[first:end].astype(np.int64) - stretch.start
             changes = Changes._make(values[: steps[-1] + 1] for values in stretch.changes).unpacked()
-            held = np.zeros((4, levels)), np.full((4, levels), first)
+            lines = np.arange(4 * levels) * len(wanted)
+            held = np.zeros(4 * levels), lines + first, lines
             _write_depth(*changes, *stretch.before.with_room(steps[-1] + 1), steps, out.reshape(-1), first, *held)
     if lot != 1:
         out[1::2] /= lot
@@ -203,40 +204,45 @@ def _write_depth(
     first: int,
     book: np.ndarray,
     since: np.ndarray,
+    lines: np.ndarray,
 ) -> None:
-    """Write to `out`, flattened, from row `first` on.
+    """Write to `out`, flattened, from row `first` on. `lines` is where each cell of the book starts in it.
 
     Most cells seldom change. So each is held in `book` until it does, and then written to the rows `since` it last did.
     """
-    levels, length, done, end = book.shape[1], len(out) // book.size, 0, first + len(wanted)
-    for row in range(first, end + 1):
-        low, high, sides = 0, levels, 3  # the levels that may have changed, and a bit for each side
-        if first < row < end:
-            low, high, sides = levels, 0, 0
-        for k in range(done, wanted[row - first] + 1 if row < end else 0):
-            done = k + 1
-            if clear[k]:
-                counts[BID] = counts[ASK] = 0
-                low, high, sides = 0, levels, 3
-            for turn in range(2):
-                amount, s = -removed[k] if turn else added[k], side[k]
-                if amount:
-                    had = counts[s]
-                    rank = _change(keys, queues, counts, s, old_price[k] if turn else price[k], amount)
+    levels, row = len(book) // 4, first
+    for k in range(len(clear)):
+        if clear[k]:
+            counts[BID] = counts[ASK] = 0
+        for turn in range(-2 if clear[k] or k == 0 else 0, 2):  # each whole side, then what is added and removed
+            if turn < 0:
+                s, rank = turn + 2, 0
+            else:
+                s, amount = side[k], -removed[k] if turn else added[k]
+                if not amount:
+                    continue
+                had = counts[s]
+                rank = _change(keys, queues, counts, s, old_price[k] if turn else price[k], amount)
+                if counts[s] == had:
                     if rank < levels:
-                        low, sides = rank if rank < low else low, sides | (1 << s)
-                        high = levels if counts[s] != had else rank + 1 if rank >= high else high
-        for column in range(4):
-            s = column >> 1
-            for level in range(low, high if sides >> s & 1 else 0):
-                at = counts[s] - 1 - level
-                if column & 1:
-                    value = float(queues[s, at]) if at >= 0 else 0.0
-                else:
-                    value = (-keys[s, at] if s == ASK else keys[s, at]) if at >= 0 else np.nan
-                old = book[column, level]
-                if value != old or row == end:
-                    line = (column * levels + level) * length
-                    for j in range(np.uint64(line + since[column, level]), np.uint64(line + row)):
-                        out[j] = old
-                    book[column, level], since[column, level] = value, row
+                        cell = (2 * s + 1) * levels + rank
+                        _hold(out, book, since, cell, lines[cell] + row, float(queues[s, had - 1 - rank]))
+                    continue
+            for level in range(rank, levels):
+                at, cell = counts[s] - 1 - level, 2 * s * levels + level
+                value = (-keys[s, at] if s == ASK else keys[s, at]) if at >= 0 else np.nan
+                _hold(out, book, since, cell, lines[cell] + row, value)
+                cell += levels
+                _hold(out, book, since, cell, lines[cell] + row, float(queues[s, at]) if at >= 0 else 0.0)
+        while row - first < len(wanted) and wanted[row - first] == k:
+            row += 1
+    for cell in range(len(book)):
+        _hold(out, book, since, cell, lines[cell] + row, 0.0)
+
+
+@compiled(forceinline=True)
+def _hold(out: np.ndarray, book: np.ndarray, since: np.ndarray, cell: int, place: int, value: float) -> None:
+    old = book[cell]
+    for j in range(np.uint64(since[cell]), np.uint64(place)):
+        out[j] = old
+    book[cell], since[cell] = value, place

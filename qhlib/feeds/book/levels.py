@@ -9,6 +9,8 @@ from qhlib.feeds.tables.columns import Batch
 from qhlib.feeds.tables.table import NUMBER
 from qhlib.market.tape import MAX_LEVELS
 
+_ROWS = 1 << 14  # gathered at a time, which keeps the copies in the processor's cache
+
 
 def book_types(levels: int) -> dict[str, pa.DataType]:
     return {name: NUMBER for level in range(levels) for name in level_columns(level)}
@@ -57,13 +59,15 @@ def depth_at(table: pa.Table, rows: np.ndarray, levels: int = MAX_LEVELS, scale:
     """The book at the given rows, which are in order, with prices divided by `scale`."""
     out = np.empty((4, min(count_levels(table), levels), len(rows)))
     if len(rows):
-        table, rows = table[rows[0] : rows[-1] + 1], rows.astype(np.intp) - rows[0]
+        table, rows = table[rows[0] : rows[-1] + 1], np.subtract(rows, rows[0], dtype=np.intp)
+        parts = [slice(start, start + _ROWS) for start in range(0, len(rows), _ROWS)]
         for level in range(out.shape[1]):
             columns = quotes_at(table, level)
             for k in (0, 2):
                 prices, sizes = out[k, level], out[k + 1, level]
-                np.divide(columns[k].take(rows), scale, out=prices)
-                sizes[:] = columns[k + 1].take(rows)
+                for part in parts:
+                    np.divide(columns[k].take(rows[part]), scale, out=prices[part])
+                    sizes[part] = columns[k + 1].take(rows[part])
                 if not sizes.min() > 0:
                     prices[sizes == 0] = np.nan
     return out[0].T, out[1].T, out[2].T, out[3].T
