@@ -29,7 +29,7 @@ from qhlib.feeds.book.actions import (
 from qhlib.feeds.book.ladder import Changes, Ladder, Stretch, classify, depth_after
 from qhlib.feeds.records import ASK, BID, MO_B, NO_SIDE, Executions, Fate, Flow, read_only, states_of
 
-_STRETCH = 1 << 16  # records
+_STRETCH = 1 << 17  # records
 _KEPT_UNPACKED = 1 << 22  # records in a day
 
 

@@ -196,9 +196,9 @@ def open_table(file: File, feed: Feed) -> Table:
     return delimited(file, text.layout_of(file, feed.decimal), feed)
 
 
-def delimited(file: File, layout: text.Layout, feed: Feed) -> Table:
+def delimited(file: File, layout: text.Layout, feed: Feed, block_bytes: int | None = None) -> Table:
     def read(types: dict[int, pa.DataType], small: bool) -> Iterator[pa.Table]:
-        return text.read_delimited(file, layout, types, _SAMPLE_BYTES if small else None)
+        return text.read_delimited(file, layout, types, _SAMPLE_BYTES if small else block_bytes)
 
     if len(layout.header) > layout.width and any(name.strip() for name in layout.header[layout.width :]):
         raise InputError(f"{file}, data row 1: {layout.width} fields under a header of {len(layout.header)}. Mend it.")

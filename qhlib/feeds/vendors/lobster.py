@@ -43,6 +43,7 @@ _PRICE_SCALE = 10_000.0
 _EMPTY = 9_999_999_999
 _ADD, _CANCEL, _DELETE, _EXECUTION, _HIDDEN, _AUCTION, _HALT = range(1, 8)
 _MESSAGE = ("time", "type", "order", "size", "price", "direction")
+_BLOCK_BYTES = 1 << 22  # quicker than the usual, which is long so that a block settles how its dates are written
 _MISMATCH = 0.05  # share of messages at the best that the book contradicts, above which the files are no pair
 
 Columns = tuple[np.ndarray, ...]  # of the messages, and of the best quotes after each
@@ -81,7 +82,7 @@ def _message_batches(file: File, feed: Feed) -> Iterator[Batch]:
     if layout.width < len(index + _MESSAGE):
         raise InputError(f"{file}: {layout.width} columns, but LOBSTER messages have six: {', '.join(_MESSAGE)}.")
     types = {"time": tabular.NUMBER} | dict.fromkeys(("type", "size", "price", "direction"), tabular.WHOLE)
-    return tabular.delimited(file, replace(layout, header=index + _MESSAGE), Feed()).batches(types, {})
+    return tabular.delimited(file, replace(layout, header=index + _MESSAGE), feed, _BLOCK_BYTES).batches(types, {})
 
 
 def _book_batches(file: File, feed: Feed) -> Iterator[Batch]:
@@ -90,7 +91,7 @@ def _book_batches(file: File, feed: Feed) -> Iterator[Batch]:
     if not levels or extra > 1:
         raise InputError(f"{file}: {layout.width} columns, but a LOBSTER order book has four for each level.")
     names = tuple(level_columns(k)[j] for k in range(min(levels, feed.levels)) for j in (2, 3, 0, 1))
-    table = tabular.delimited(file, replace(layout, header=index + names), Feed())
+    table = tabular.delimited(file, replace(layout, header=index + names), feed, _BLOCK_BYTES)
     return table.batches(dict.fromkeys(names, tabular.WHOLE), {})
 
 
