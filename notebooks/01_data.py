@@ -76,7 +76,7 @@ out.finding(findings.intraday_pattern(run))
 #
 # The paper takes the autocorrelation for the weights $w_k$, which is right only to first order. We fit them by least
 # squares. A martingale's variance over many steps is the sum of theirs, so the ratio of the two,
-# $1 + 2\sum_k \rho_k$, should come out near 1:
+# $1 + 2\sum_k \rho_k$, should come out near 1, give or take the noise of ten correlations:
 
 # %%
 autocorrelation = run.autocorrelation().set_index("lag")

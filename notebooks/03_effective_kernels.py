@@ -59,7 +59,7 @@ out.finding(findings.effective_share(fit, planted))
 #
 # so that the rate responds to a square volatility $\sigma^2 = \int \psi\,dP^2$ and a square trend
 # $\mu^2 = (\int Z\,dP)^2$. How far back does a trend reach? This is the share of $\int Z^2$ that lies within each lag,
-# for the order types whose rank-one fit stands out from noise.
+# for the order types whose rank-one fit stands out from noise. If none does, the table is empty.
 
 # %%
 Z = fit.kernel("Z", effective=True)

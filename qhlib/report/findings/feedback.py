@@ -36,8 +36,8 @@ def _what_the_radius_rests_on(numbers: Numbers) -> str:
     sentences = [f"Counting shorter lags only, it is {prose.listed(parts)}."] if parts else []
     if (span := numbers("radius_range")).bounded and span.low < span.high:
         sentences.append(
-            "Slow changes of activity cannot be told from long memory: over the baselines and lags tried, it lies "
-            f"between {span.low:.2f} and {span.high:.2f}."
+            "Slow changes of activity cannot be told from long memory, so other baselines and shorter lags were tried: "
+            f"they give {span.low:.2f} to {span.high:.2f}."
         )
     return " ".join(sentences)
 
