@@ -23,7 +23,7 @@ _SUMS = [field.name for field in dataclasses.fields(Sums)]
 
 def write(path: Path, blocks: Sequence[Moments], grids: Grids, settings: dict[str, Any]) -> None:
     """Store the moments of every block, from which all else follows."""
-    tiles = [[(t.opens_day, t.in_day, len(t.index)) for t in block.tiles] for block in blocks]
+    tiles = [[(t.opens_day, t.in_day, len(t.numbers)) for t in block.tiles] for block in blocks]
     header = json.dumps({"format": FORMAT, "version": VERSION, "settings": settings, "tiles": tiles})
     arrays: dict[str, Any] = {name: np.array([getattr(block, name) for block in blocks]) for name in _TOTALS}
     for k, block in enumerate(blocks):
@@ -31,7 +31,7 @@ def write(path: Path, blocks: Sequence[Moments], grids: Grids, settings: dict[st
             if sums.exposure:
                 arrays |= {f"{k}/{part}/{name}": getattr(sums, name) for name in _SUMS}
         if block.tiles:
-            arrays[f"{k}/tiles/index"] = np.concatenate([t.index for t in block.tiles])
+            arrays[f"{k}/tiles/index"] = np.concatenate([t.numbers for t in block.tiles])
             arrays[f"{k}/tiles/sums"] = np.vstack([t.sums for t in block.tiles])
     arrays |= {"event_edges": grids.events.edges, "price_edges": grids.prices.edges}
     with replacing(path) as draft, draft.open("wb") as file:

@@ -39,12 +39,12 @@ class Rows:
 
     def __init__(self, blocks: Sequence[Moments], tile: float) -> None:
         numbered = [(k, tiles) for k, block in enumerate(blocks) for tiles in block.tiles]
-        lengths = [len(tiles.index) for _, tiles in numbered]
+        lengths = [len(tiles.numbers) for _, tiles in numbered]
         self.block = np.repeat([k for k, _ in numbered], lengths)
         self.day = np.repeat(np.cumsum([tiles.opens_day for _, tiles in numbered]), lengths)
         self.in_day = np.repeat([tiles.in_day for _, tiles in numbered], lengths)
-        self.index = np.concatenate([tiles.index for _, tiles in numbered])
-        self.sums = np.vstack([tiles.sums for _, tiles in numbered if len(tiles.index)])
+        self.index = np.concatenate([tiles.numbers for _, tiles in numbered])
+        self.sums = np.vstack([tiles.sums for _, tiles in numbered if len(tiles.numbers)])
         self.tile, self.counts = tile, self.sums[:, :6].copy()
         self.sums[:, :-1] -= np.outer(self.seconds, self.sums[:, :-1].sum(axis=0) / self.seconds.sum())
 

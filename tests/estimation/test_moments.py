@@ -132,7 +132,7 @@ def test_blocks_add_up_to_the_day(blocks):
 
     def by_tile(moments):
         rows = np.vstack([tiles.sums for tiles in moments.tiles])
-        return np.equal.outer(range(4), np.concatenate([tiles.index for tiles in moments.tiles])) @ rows
+        return np.equal.outer(range(4), np.concatenate([tiles.numbers for tiles in moments.tiles])) @ rows
 
     np.testing.assert_allclose(by_tile(parts), by_tile(whole), rtol=1e-9, atol=1e-9)
 

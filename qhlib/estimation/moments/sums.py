@@ -46,7 +46,7 @@ class Tiles(NamedTuple):
 
     opens_day: bool
     in_day: int  # how many the day has
-    index: np.ndarray  # (rows,): which of them
+    numbers: np.ndarray  # (rows,): which of them
     sums: np.ndarray  # (rows, 8 + 6 B + F + 1): of the flows; then integrals of X, of Y, and of 1
 
 
