@@ -7,19 +7,20 @@ from typing import Any
 import pandas as pd
 
 from qhlib.errors import InputError
-from qhlib.estimation import baseline as baselines
-from qhlib.estimation import goodness, methods, smoothing
-from qhlib.estimation.frames import summary_frame
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation import methods, smoothing
+from qhlib.estimation.joint import baseline as baselines
+from qhlib.estimation.joint import goodness
+from qhlib.estimation.joint.regression import Regression
+from qhlib.estimation.joint.robustness import robustness
+from qhlib.estimation.joint.trend import trend_p_value
+from qhlib.estimation.joint.windows import Baseline
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.sums import Moments
-from qhlib.estimation.quantities import Number, mean_volumes, plain_numbers
-from qhlib.estimation.regression import Regression
-from qhlib.estimation.robustness import robustness
+from qhlib.estimation.results.frames import summary_frame
+from qhlib.estimation.results.kernels import Kernels
+from qhlib.estimation.results.quantities import Number, mean_volumes, plain_numbers
 from qhlib.estimation.solution import Solution
-from qhlib.estimation.trend import trend_p_value
-from qhlib.estimation.windows import Baseline
 from qhlib.resampling import leave_one_out, total
 
 

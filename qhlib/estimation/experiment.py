@@ -5,8 +5,8 @@ from typing import Any
 
 from qhlib.errors import InputError
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.planted import planted
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.market.analysis import Analysis
 from qhlib.market.preparation import Preparation
 from qhlib.market.tape import SIMULATED, Tape

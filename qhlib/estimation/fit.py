@@ -13,16 +13,18 @@ import numpy as np
 import pandas as pd
 
 from qhlib.errors import InputError
-from qhlib.estimation import baseline as baselines
-from qhlib.estimation import caveats, goodness, intensity, methods, storage
+from qhlib.estimation import methods
 from qhlib.estimation.estimators import Joint, Paper
 from qhlib.estimation.exponentials import as_model
-from qhlib.estimation.frames import curve_frame, headline, summary_frame
-from qhlib.estimation.kernels import Kernels, terms_frame
+from qhlib.estimation.joint import baseline as baselines
+from qhlib.estimation.joint import goodness
+from qhlib.estimation.joint.regression import Regression
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.sums import Moments, measure
-from qhlib.estimation.quantities import Number, mirror_parts
-from qhlib.estimation.regression import Regression
+from qhlib.estimation.results import caveats, intensity, storage
+from qhlib.estimation.results.frames import curve_frame, headline, summary_frame
+from qhlib.estimation.results.kernels import Kernels, terms_frame
+from qhlib.estimation.results.quantities import Number, mirror_parts
 from qhlib.estimation.solution import Solution
 from qhlib.market.day import Day
 from qhlib.market.tape import EVENTS, KINDS, Tape

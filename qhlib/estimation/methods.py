@@ -3,14 +3,14 @@
 import numpy as np
 
 from qhlib.errors import InputError
+from qhlib.estimation.joint.regression import Regression
+from qhlib.estimation.joint.windows import Baseline
 from qhlib.estimation.linear import solve_normal
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.integrals import with_offspring, without_offspring
 from qhlib.estimation.moments.terms import Terms
-from qhlib.estimation.regression import Regression
 from qhlib.estimation.solution import Solution
-from qhlib.estimation.windows import Baseline
 
 METHODS = ("paper", "joint")
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qhlib.errors import InputError
-from qhlib.estimation import baseline
 from qhlib.estimation.fit import Fit
+from qhlib.estimation.joint import baseline
 from qhlib.estimation.moments.grids import Grids, Timing, choose_grids, default_cutoff, timing
 from qhlib.estimation.moments.sums import Moments
 from qhlib.market import price

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.linear import solve_normal
 from qhlib.estimation.moments import features
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grid, to_nanoseconds
 from qhlib.estimation.moments.integrals import with_offspring
 from qhlib.estimation.moments.terms import Terms
-from qhlib.estimation.quantities import pool
+from qhlib.estimation.results.kernels import Kernels
+from qhlib.estimation.results.quantities import pool
 from qhlib.estimation.solution import Solution
 from qhlib.market import price
 from qhlib.simulation.book import SMOOTH, Market

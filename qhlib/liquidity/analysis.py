@@ -12,8 +12,8 @@ import pandas as pd
 from qhlib.errors import InputError
 from qhlib.estimation.calibration import listed, threads
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.frames import summary_frame
-from qhlib.estimation.quantities import Number
+from qhlib.estimation.results.frames import summary_frame
+from qhlib.estimation.results.quantities import Number
 from qhlib.liquidity import results
 from qhlib.liquidity.signals import LaggedSums, lagged_sums, signals
 from qhlib.liquidity.spread import SpreadTimes, effective_spread, row_durations, spread_times

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from qhlib.errors import InputError
-from qhlib.estimation.frames import curve_frame
+from qhlib.estimation.results.frames import curve_frame
 from qhlib.liquidity import results
 from qhlib.liquidity.analysis import best_volume
 from qhlib.liquidity.signals import signals

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from qhlib.estimation.frames import curve_frame, summary_frame
-from qhlib.estimation.quantities import Number
+from qhlib.estimation.results.frames import curve_frame, summary_frame
+from qhlib.estimation.results.quantities import Number
 from qhlib.liquidity.signals import SIGNALS, LaggedSums, asymmetry
 from qhlib.liquidity.spread import MULTIPLES, WIDTHS, SpreadTimes
 from qhlib.liquidity.tail import FEWEST_WIDTHS, fit_tail, last_visible, survival, tail_range

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.report import prose, tables
 from qhlib.report import scorecard as scoring
 from qhlib.report.claims import judge

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.report.estimates import Estimate, Numbers
 from qhlib.report.evidence import evidence
 from qhlib.report.published import FAILS, HOLDS, OPEN, PAPER_CUTOFF, items

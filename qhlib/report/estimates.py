@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from qhlib.errors import InputError
-from qhlib.estimation.caveats import WIDE
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import CLEAR_OF_NOISE, Kernels
+from qhlib.estimation.results.caveats import WIDE
+from qhlib.estimation.results.kernels import CLEAR_OF_NOISE, Kernels
 from qhlib.market.tape import KINDS
 
 MARK = "†"

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qhlib.estimation.caveats import hidden_in_tick
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.powerlaws import hawkes_range, price_range
+from qhlib.estimation.results.caveats import hidden_in_tick
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.estimation.smoothing import MISFIT
 from qhlib.market.tape import EVENTS, KINDS
 from qhlib.report.estimates import Estimate, Numbers, combine, difference, ratio

@@ -8,7 +8,7 @@ import pandas as pd
 from qhlib.errors import InputError
 from qhlib.estimation import methods
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.report.estimates import Numbers
 
 

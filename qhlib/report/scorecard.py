@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.report.estimates import Estimate, Numbers, figures
 from qhlib.report.evidence import evidence, planted_statistics
 from qhlib.report.published import CONTRACTS, HOLDS, OPEN, Item, items, typeset

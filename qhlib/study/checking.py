@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qhlib.estimation.caveats import count_caveats
 from qhlib.estimation.moments.grids import CUTOFFS, default_cutoff
+from qhlib.estimation.results.caveats import count_caveats
 from qhlib.feeds.book.flow import POORLY_MATCHED
 from qhlib.feeds.records import REASONS, Fate
 from qhlib.liquidity.analysis import best_volume

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.frames import summary_frame
 from qhlib.estimation.methods import METHODS
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.sums import Moments, measure
 from qhlib.estimation.plan import Plan, Survey, make_plan, survey
-from qhlib.estimation.quantities import Number
+from qhlib.estimation.results.frames import summary_frame
+from qhlib.estimation.results.quantities import Number
 from qhlib.liquidity import analysis as liquidity
 from qhlib.liquidity.signals import LaggedSums
 from qhlib.liquidity.spread import SpreadTimes

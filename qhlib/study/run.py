@@ -13,11 +13,11 @@ import pandas as pd
 
 from qhlib.errors import InputError
 from qhlib.estimation import methods
-from qhlib.estimation.caveats import disagreements
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.plan import SHOWN_LAGS
 from qhlib.estimation.planted import planted
+from qhlib.estimation.results.caveats import disagreements
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.market import price
 from qhlib.market.clock import BIN
 from qhlib.market.day import Day

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qhlib
-from qhlib.estimation import regression, slopes
+from qhlib.estimation.joint import regression, slopes
 from qhlib.estimation.planted import planted
 from qhlib.simulation.book import build_market
 from qhlib.simulation.settings import SimulationSettings

@@ -3,7 +3,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from qhlib.estimation.quantities import net_flux
+from qhlib.estimation.results.quantities import net_flux
 from qhlib.liquidity.results import tail_summary
 from qhlib.liquidity.signals import asymmetry, lagged_sums, signals
 from qhlib.liquidity.spread import WIDTHS, SpreadTimes, effective_spread, row_durations, spread_times

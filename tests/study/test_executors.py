@@ -131,3 +131,8 @@ def test_workers_start_from_a_notebook(tmp_path):
     )
     execute(tmp_path / "01_a.py", {}, tmp_path, {}, tmp_path / "ran.ipynb")
     assert '"1234\\n"' in (tmp_path / "ran.ipynb").read_text()
+
+
+def test_leaving_early_does_not_wait_for_a_half_sent_result():
+    with Executor(2) as executor:
+        assert next(executor.map(np.ones, [20_000_000] * 20, "Sending")).sum() == 20_000_000

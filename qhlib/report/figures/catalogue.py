@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from qhlib.errors import InputError
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.market.day import Day
 from qhlib.market.tape import KINDS
 from qhlib.report.estimates import Numbers, figures

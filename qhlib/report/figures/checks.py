@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.special import betaincinv
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.market.tape import EVENTS
 from qhlib.report.estimates import Numbers
 from qhlib.report.figures import curves, style

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import bdtrc
 
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.market.tape import KINDS
 from qhlib.report.estimates import Estimate, Numbers
 from qhlib.report.figures import style

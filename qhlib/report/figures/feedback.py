@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
 from qhlib.estimation.powerlaws import price_range
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.market.tape import EVENTS, KINDS
 from qhlib.report.estimates import NO_PRICE, Numbers
 from qhlib.report.figures import curves, style

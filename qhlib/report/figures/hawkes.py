@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.market.tape import EVENTS
 from qhlib.report.estimates import Numbers
 from qhlib.report.figures import curves, style

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.report import evidence, prose
 from qhlib.report.estimates import Numbers, difference
 from qhlib.report.prose import Finding

@@ -1,7 +1,7 @@
 """Sections 2 and 3: what a Fit says of self-excitation and of price feedback."""
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.market.tape import KINDS
 from qhlib.report import evidence, prose
 from qhlib.report.estimates import Numbers, combine, difference

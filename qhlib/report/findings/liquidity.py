@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from qhlib.estimation.fit import Fit
-from qhlib.estimation.kernels import Kernels
+from qhlib.estimation.results.kernels import Kernels
 from qhlib.report import evidence, prose
 from qhlib.report.estimates import Numbers
 from qhlib.report.prose import Finding

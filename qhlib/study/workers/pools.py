@@ -68,6 +68,9 @@ class LocalPool:
     def _stop(self, held: Connection) -> None:
         if self._futures:  # nobody wants these results any more
             held.close()
+            # A worker may die half way through sending a result, and only the end of the pipe then stops its reader.
+            if results := self._pool._result_queue:
+                results._writer.close()  # type: ignore[attr-defined]
         self._pool.shutdown(cancel_futures=True)
         held.close()
 

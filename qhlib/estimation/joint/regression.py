@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qhlib.estimation.joint.slopes import remainder_covariances
+from qhlib.estimation.joint.windows import Baseline, Rows, Windows
 from qhlib.estimation.linear import Factorised
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.sums import FLOWS, Moments
-from qhlib.estimation.slopes import remainder_covariances
-from qhlib.estimation.windows import Baseline, Rows, Windows
 from qhlib.resampling import leave_one_out, total
 
 SETTLED = 1e-5  # a step in the excited share of events at which the correction for windows has converged

@@ -7,10 +7,10 @@ data keep their own base rates, so that the kernels get no credit for telling a 
 
 import numpy as np
 
+from qhlib.estimation.joint.regression import Equations, Regression
+from qhlib.estimation.joint.windows import Baseline
 from qhlib.estimation.linear import solve_normal
-from qhlib.estimation.quantities import Number
-from qhlib.estimation.regression import Equations, Regression
-from qhlib.estimation.windows import Baseline
+from qhlib.estimation.results.quantities import Number
 
 STEPS = ("hawkes", "volatility", "trend")
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import chdtrc, stdtrit
 
 from qhlib.errors import InputError
+from qhlib.estimation.joint.regression import Regression
+from qhlib.estimation.joint.windows import Baseline
 from qhlib.estimation.methods import unpack
 from qhlib.estimation.moments.grids import SHORTEST_WINDOW
 from qhlib.estimation.moments.sums import FLOWS
-from qhlib.estimation.regression import Regression
-from qhlib.estimation.windows import Baseline
 from qhlib.simulation.model import spectral_radius
 
 LEVEL = 0.005  # of each test

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qhlib.estimation.moments.grids import Grid
-from qhlib.estimation.quantities import Number
+from qhlib.estimation.results.quantities import Number
 from qhlib.market.tape import KINDS
 from qhlib.resampling import interval
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qhlib.estimation import baseline as baselines
 from qhlib.estimation import methods
-from qhlib.estimation.frames import summary_frame
+from qhlib.estimation.joint import baseline as baselines
+from qhlib.estimation.joint.regression import Regression
+from qhlib.estimation.joint.trend import trend_p_value
+from qhlib.estimation.joint.windows import Baseline
 from qhlib.estimation.moments.grids import Grid, Grids
 from qhlib.estimation.moments.sums import FLOWS, NOTHING, Moments
-from qhlib.estimation.quantities import Number, mean_volumes, net_flux, pool
-from qhlib.estimation.regression import Regression
-from qhlib.estimation.trend import trend_p_value
-from qhlib.estimation.windows import Baseline
+from qhlib.estimation.results.frames import summary_frame
+from qhlib.estimation.results.quantities import Number, mean_volumes, net_flux, pool
 from qhlib.resampling import ENOUGH_BLOCKS, grouped
 from qhlib.simulation.model import spectral_radius
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qhlib.estimation.joint.windows import Baseline
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grids
 from qhlib.estimation.moments.sums import Moments
 from qhlib.estimation.solution import Solution
-from qhlib.estimation.windows import Baseline
 from qhlib.market.tape import EVENTS
 from qhlib.resampling import ENOUGH_BLOCKS
 

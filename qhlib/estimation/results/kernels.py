@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from qhlib.errors import InputError
-from qhlib.estimation.frames import curve_frame, summary_frame
 from qhlib.estimation.moments.grids import Grid
 from qhlib.estimation.moments.terms import Terms
-from qhlib.estimation.quantities import kernel_numbers
+from qhlib.estimation.results.frames import curve_frame, summary_frame
+from qhlib.estimation.results.quantities import kernel_numbers
 from qhlib.estimation.solution import Solution
 from qhlib.estimation.zumbach import signal_to_noise
 from qhlib.market.tape import EVENTS, KINDS

@@ -1,0 +1,1 @@
+"""What only the `joint` method has: its regression, its windows, and its tests."""
