@@ -76,7 +76,7 @@ def test_news_shortens_the_windows():
 def test_the_shortest_windows_bring_no_bias(market):
     """Uncorrected, they would lower the radius by about 0.1. The placebo's price follows its chance events too."""
     rng = np.random.default_rng(0)
-    given = rough() if market == "with feedback" else [moved_by_market_orders(day, rng) for day in days("linear")[:10]]
+    given = rough() if market == "with feedback" else [moved_by_market_orders(day, rng) for day in days("linear")]
     stiff, free = (qhlib.calibrate(given, "joint", CUTOFF, baseline=b).summary() for b in ("constant", 3 * CUTOFF))
     for quantity in ("spectral_radius", "trace_ratio"):
         assert_recovered(number(free, quantity), number(stiff, quantity).value, 0.03)
