@@ -1,9 +1,11 @@
 """Each method on the whole sample and on its jackknife replicates: what a Fit shows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from qhlib.errors import InputError
@@ -31,6 +33,8 @@ class Estimator:
     baseline: Baseline = "constant"
 
     def __init__(self, blocks: Sequence[Moments], grids: Grids, calm: bool) -> None:
+        if any(np.isnan(block.volumes).any() for block in blocks):  # then no replicate may have volumes either
+            blocks = [replace(block, volumes=np.full(6, np.nan)) for block in blocks]
         self.blocks, self.grids = list(blocks), grids
         self.measured = Covariances(total(blocks), grids, calm)
         if not self.measured.sums.exposure or not self.measured.rates.any():

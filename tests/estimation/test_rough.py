@@ -202,3 +202,15 @@ def test_methods_of_opposite_sign_are_named():
     summary = pd.DataFrame(rows, columns=["quantity", "method", "event", "cutoff", "value", "low", "high"])
     assert "+0.04 by paper and -0.04 by joint" in next(disagreements(summary))
     assert not list(disagreements(summary.assign(high=0.1)))
+
+
+def test_a_burst_in_the_history_before_a_day_is_no_feedback():
+    """It is in the long-lag features, and in no pair of events that is counted."""
+    first, *rest = rough()
+    rng = np.random.default_rng(0)
+    times = np.append(first.event_times, rng.uniform(2, 4, 20_000))
+    types = np.append(first.event_types, rng.integers(0, 6, 20_000))[np.argsort(times)]
+    burst = replace(first, event_times=np.sort(times), event_types=types, event_sizes=None)
+    fit = qhlib.calibrate([burst, *rest], "joint", CUTOFF)
+    assert np.isfinite(fit._raw.condition)
+    assert_recovered(number(fit.summary(), "spectral_radius"), 0.75, 0.05)

@@ -85,7 +85,7 @@ class Regression:
         gram, responses = pooled_equations(cov)
         if baseline == "constant":
             return Equations(gram, responses)
-        still = np.diag(gram) <= 0
+        still = np.append(cov.event_means.ravel(), np.diag(cov.price_gram)) <= 0
         between = self.windows(baseline).between(without, only)
         gram -= between[FLOWS:, FLOWS:]
         responses -= between[:FLOWS, FLOWS:]
@@ -177,7 +177,7 @@ class Regression:
 def pooled_equations(cov: Covariances) -> Equations:
     """The normal equations with one set of base rates for all the time that `cov` covers."""
     mixed = cov.mixed_gram
-    gram = np.block([[cov.event_gram, mixed], [mixed.T, cov.price_gram]])
+    gram = np.block([[cov.event_gram + cov.end_terms, mixed], [mixed.T, cov.price_gram]])
     return Equations(gram, np.hstack([np.vstack([cov.event_responses, cov.impact]), cov.price_responses]))
 
 

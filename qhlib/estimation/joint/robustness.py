@@ -80,6 +80,7 @@ def _truncated(moments: Moments, grids: Grids, shorter: Grids) -> Moments:
     short = np.arange(coarse) < len(shorter.prices)
     prices = np.concatenate([short, short, short[np.triu_indices(coarse)[1]], [True]])
     columns = np.concatenate([np.ones(FLOWS, bool), np.tile(np.arange(fine) < bins, 6), prices])
+    long = max(0, sums.ends.shape[1] - (fine - bins)) if sums.ends.ndim else 0
     calm = replace(
         sums,
         pairs=sums.pairs[..., :bins],
@@ -88,6 +89,7 @@ def _truncated(moments: Moments, grids: Grids, shorter: Grids) -> Moments:
         price_gram=sums.price_gram[prices][:, prices],
         mixed_gram=sums.mixed_gram[:, :bins][..., prices],
         impact=sums.impact[..., :bins],
+        ends=sums.ends[:, :long, :, :long] if long else np.zeros(()),
     )
     tiles = tuple(t._replace(sums=t.sums[:, columns]) for t in moments.tiles)
     return replace(moments, calm=calm, stirred=NOTHING, tiles=tiles)

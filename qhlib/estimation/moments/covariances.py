@@ -83,6 +83,17 @@ class Covariances:
         poisson = np.outer(self.rates, self.grids.events.widths)
         return self.integrated_over_bins(self.nn) + np.diag(poisson.ravel())
 
+    @property
+    def end_terms(self) -> np.ndarray | float:
+        """(6 B, 6 B): what `event_gram` misses of the features' covariance, at the ends of the measured time."""
+        ends = self.sums.ends
+        if not ends.ndim:
+            return 0.0
+        bins, long = len(self.grids.events), ends.shape[1]
+        terms = np.zeros((6, bins, 6, bins))
+        terms[:, bins - long :, :, bins - long :] = ends / self.sums.exposure
+        return terms.reshape(6 * bins, -1)
+
     def integrated_over_bins(self, nn: np.ndarray) -> np.ndarray:
         """(6 B, 6 B): the integral of a chi_NN[j, k](t - s) over t in one bin and s in another."""
         size = nn[0].size

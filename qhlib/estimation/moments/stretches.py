@@ -9,6 +9,7 @@ from qhlib.estimation.moments.grids import Grids, to_nanoseconds
 from qhlib.market.day import Day
 
 SILENCE = 10  # a gap this many times the longest of 99 gaps in 100, and longer than the cut-off, was not observed
+HUGE = 4  # times outsize: such a change's burst of events is itself in the past for a second cut-off
 
 
 class Stretch(NamedTuple):
@@ -30,7 +31,9 @@ class Timeline:
         self.silences = to_nanoseconds(silences(day, grids.cutoff))
         spans = np.concatenate([[0], self.silences.ravel(), [self.end]]).reshape(-1, 2) + np.array([self.cutoff, 0])
         self.spans = spans[spans[:, 0] < spans[:, 1]]
-        self.jumps = to_nanoseconds(day.price_times[np.abs(day.price_changes) > grids.outsize])
+        sizes = np.abs(day.price_changes)
+        self.jumps = to_nanoseconds(day.price_times[sizes > grids.outsize])
+        self.forgotten = self.jumps + self.cutoff * np.where(sizes[sizes > grids.outsize] > HUGE * grids.outsize, 2, 1)
 
     @property
     def measured(self) -> int:
@@ -52,11 +55,12 @@ class Timeline:
     def stretches(self, start: int, stop: int) -> Iterator[Stretch]:
         """The measured time between two instants, cut where an outsize price change enters or leaves the past."""
         for low, high in np.clip(self.spans, start, stop).tolist():
-            for jump in self.jumps[(self.jumps + self.cutoff > low) & (self.jumps <= high)].tolist():
+            near = (self.forgotten > low) & (self.jumps <= high)
+            for jump, forgotten in zip(self.jumps[near].tolist(), self.forgotten[near].tolist(), strict=True):
                 if low < jump - 1:
                     yield Stretch(low, jump - 1, calm=True)
                     low = jump - 1
-                if low < (forgotten := min(jump + self.cutoff, high)):
+                if low < (forgotten := min(forgotten, high)):
                     yield Stretch(low, forgotten, calm=False)
                     low = forgotten
             if low < high:

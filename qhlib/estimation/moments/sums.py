@@ -5,7 +5,7 @@ Eqs. 15 and 16: of each feature at each event, and of products of features over 
 price features, after which comes a constant 1. The eight *flows* are the six event types, then dP^2, then dP.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,13 @@ from qhlib.market.day import Day
 from qhlib.resampling import Additive, total
 
 FLOWS = 8
+LONG = 0.01  # of the cut-off: the lags from which the ends of a stretch count
+STEPS = 512  # over the cut-off that follows an end
 
 
 @dataclass(frozen=True, eq=False)
 class Sums(Additive):
-    """Over some measured time. A sum that was not taken is a plain 0: the last two are for `joint` alone."""
+    """Over some measured time. A sum that was not taken is a plain 0: the last three are for `joint` alone."""
 
     powers: np.ndarray  # (5,): of dP^0 ... dP^4
     pairs: np.ndarray  # (6, 6, B): of X_jb at the events of type i
@@ -31,6 +33,7 @@ class Sums(Additive):
     price_gram: np.ndarray  # (F + 1, F + 1): integrals of Y_f Y_g
     mixed_gram: np.ndarray  # (6, B, F + 1): integrals of X_jb Y_f
     impact: np.ndarray  # (2, 6, B): of X_jb just after each price change, weighted by dP^2 and by dP
+    ends: np.ndarray  # (6, long bins, 6, long bins): what `pairs` misses of the integral of X_jb X_kc: see `overhang`
 
     @property
     def exposure(self) -> float:
@@ -77,16 +80,18 @@ def measure(day: Day, grids: Grids, joint: bool, block: int = 0, blocks: int = 1
     times, types = to_nanoseconds(day.event_times[near]), day.event_types[near]
     series = features.Series(times, types, to_nanoseconds(day.price_times), day.price_changes)
     in_day = max(1, int(timeline.measured * 1e-9 / grids.tile))
-    tile_ends = timeline.divide(in_day)
+    tile_ends, usual_rates = timeline.divide(in_day), _usual_rates(day) if joint else np.zeros(6)
 
     calm, stirred, indices, rows = [NOTHING], [NOTHING], [np.zeros(0, int)], []
     for stretch in timeline.stretches(start, stop):
         tiled = joint and stretch.calm
         sums, by_tile = _sums(series, grids, stretch, tile_ends, tiled)
-        (calm if stretch.calm else stirred).append(sums)
         if tiled:
+            at_start, at_stop = (overhang(series, grids, end, usual_rates) for end in (stretch.start, stretch.stop))
+            sums = replace(sums, ends=at_start - at_stop)
             indices.append(np.flatnonzero(by_tile[:, -1]))
             rows.append(by_tile[indices[-1]])
+        (calm if stretch.calm else stirred).append(sums)
     width = FLOWS + 6 * len(grids.events) + features.feature_count(len(grids.prices)) + 1
     tiles = Tiles(block == 0, in_day, np.concatenate(indices), np.vstack([np.zeros((0, width)), *rows]))
 
@@ -109,7 +114,7 @@ def measure(day: Day, grids: Grids, joint: bool, block: int = 0, blocks: int = 1
 def _sums(
     series: features.Series, grids: Grids, stretch: Stretch, tile_ends: np.ndarray, joint: bool
 ) -> tuple[Sums, np.ndarray]:
-    """The sums over one stretch. For `joint`, also the last two, and a row for each of the day's tiles."""
+    """The sums over one stretch. For `joint`, also its mixed sums, and a row for each of the day's tiles."""
     start, stop, _ = stretch
     event_edges, price_edges = grids.events.nanoseconds, grids.prices.nanoseconds
     oldest, first, last = np.searchsorted(series.times, [start - event_edges[-1], start, stop], side="right")
@@ -142,7 +147,32 @@ def _sums(
 
     pairs = count_pairs(times, types, first - oldest, event_edges)
     means = _event_means(times, types, event_edges, start, stop)
-    return Sums(_powers(series, start, stop), pairs, means, responses, gram, mixed, impact), by_tile
+    return Sums(_powers(series, start, stop), pairs, means, responses, gram, mixed, impact, np.zeros(())), by_tile
+
+
+def overhang(series: features.Series, grids: Grids, instant: int, rates: np.ndarray) -> np.ndarray:
+    """The integral of X_jb X_kc after an `instant`, due to the events before it, each type less its usual rate.
+
+    A pair of events counts in the stretch that holds the later one, but goes on acting for up to a cut-off. So the
+    integral over a stretch is that of its pairs, plus the overhang at its start, less that at its end. The two cancel
+    on average. But a burst just before the start would otherwise be in the features and not in their covariance.
+    """
+    edges = grids.events.nanoseconds[np.searchsorted(grids.events.edges, LONG * grids.cutoff) :]
+    past = slice(*np.searchsorted(series.times, [instant - edges[-1], instant], side="right"))
+    after = np.linspace(0, edges[-1], STEPS + 1).astype(np.int64)
+    no_weights = np.zeros((STEPS, 0))
+    integrals, _ = features.event_integrals(instant + after, series.times[past], series.types[past], edges, no_weights)
+    step = grids.cutoff / STEPS
+    still_past = np.diff(np.maximum(edges, (after[1:] + after[:-1])[:, None] / 2)) * 1e-9  # of each bin, in seconds
+    means = np.diff(integrals, axis=0).transpose(0, 2, 1) / step - rates[:, None] * still_past[:, None]
+    return np.tensordot(means, means, axes=(0, 0)) * step
+
+
+def _usual_rates(day: Day) -> np.ndarray:
+    """(6,): the median over the parts of a day that have events, which a burst or a silence does not move."""
+    parts = np.split(day.event_types, np.searchsorted(day.event_times, np.linspace(0, day.duration, 16)[1:-1]))
+    counts = [np.bincount(part, minlength=6) for part in parts if len(part)]
+    return np.median(counts, axis=0) * 15 / day.duration if counts else np.zeros(6)
 
 
 def _powers(series: features.Series, start: int, stop: int) -> np.ndarray:

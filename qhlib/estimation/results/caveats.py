@@ -107,7 +107,7 @@ def outsize_caveats(cov: Covariances) -> Iterator[str]:
         return
     time, fourth = stirred.exposure / everything.exposure, stirred.powers[4] / (everything.powers[4] or np.inf)
     which = (
-        f"price changes larger than {cov.grids.outsize:.3g}, with the {cov.grids.cutoff:g} s after each, hold "
+        f"price changes larger than {cov.grids.outsize:.3g}, with the cut-off or two after each, hold "
         f"{fourth:.0%} of Delta_4 in {100 * time:.2g}% of the time"
     )
     if cov.calm:
@@ -121,7 +121,8 @@ def tick_caveats(cov: Covariances) -> Iterator[str]:
     tick, most = cov.grids.tick, hidden_in_tick(cov)
     if tick >= COARSE and cov.deltas[2]:
         lost = f"Feedback within one tick of the clock ({tick:g} s) is lost: it cannot be told from a move's cause."
-        yield lost if np.isnan(most) else f"{lost} The trace ratio is too low by between 0 and about {most:.3f}."
+        bound = f"So the trace ratio is too low, by between 0 and about {most:.3f}, and phi takes up some of that."
+        yield lost if np.isnan(most) else f"{lost} {bound}"
 
 
 def hidden_in_tick(cov: Covariances) -> float:

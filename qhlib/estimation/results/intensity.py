@@ -54,8 +54,9 @@ def integrated(solution: Solution, baseline: Baseline, day: Day, at: np.ndarray)
         counts = np.diff([np.searchsorted(times[day.event_types == i], ends, side="right") for i in range(6)]).T
         observed = np.diff(ends) - np.array(list(map(timeline.silent, ends[:-1], ends[1:])))
         rates = (counts - _feedback(solution, day, ends).sum(axis=1)) / (observed[:, None] * 1e-9)
-        window = np.clip(np.searchsorted(ends, at[1:]) - 1, 0, len(rates) - 1)
-        base = rates[window] * np.diff(at)[:, None] * 1e-9
+        ends[[0, -1]] = at[[0, -1]]  # the first window's rates hold in the history before it too
+        so_far = np.cumsum(np.vstack([np.zeros(6), rates * np.diff(ends)[:, None] * 1e-9]), axis=0)
+        base = np.diff([np.interp(at, ends, column) for column in so_far.T]).T
     return np.concatenate([base[:, None], _feedback(solution, day, at)], axis=1)
 
 

@@ -73,8 +73,8 @@ def _blocks(arrays: Mapping[str, np.ndarray], layouts: list[list[tuple[bool, int
 def _first_version(arrays: Mapping[str, np.ndarray]) -> Iterator[Moments]:
     """Version 1 has one set of sums, and none of those that only windows need. So its baseline is constant."""
     for k in range(len(arrays["seconds"])):
-        sums = {name: arrays[name][k] for name in _SUMS if name != "impact"}
+        sums = {name: arrays[name][k] for name in _SUMS if name in arrays}
         sums["responses"] = np.pad(sums["responses"], ((0, 1), (0, 0)))
-        calm = Sums(**sums, impact=np.zeros((2, *sums["event_means"].shape)))
+        calm = Sums(**sums, impact=np.zeros((2, *sums["event_means"].shape)), ends=np.zeros(()))
         totals = {name: arrays[name][k] for name in _TOTALS if name != "silence"}
         yield Moments(**totals, silence=np.zeros(()), calm=calm, stirred=NOTHING, tiles=())
