@@ -59,7 +59,7 @@ def fit_shifted_power_law(values: np.ndarray, grid: Grid) -> ShiftedPowerLaw:
 
 def hawkes_range(grids: Grids) -> tuple[float, float]:
     """The lags, in seconds, over which phi's exponent is measured. A coarse clock blurs the shortest."""
-    high = min(max(1.0, grids.cutoff / 100), grids.cutoff)
+    high = min(max(1.0, grids.cutoff / 100, 100 * grids.tick), grids.cutoff)
     return max(high / 200, grids.events.bounds[1], 10 * grids.tick), high
 
 

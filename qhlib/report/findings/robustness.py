@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from qhlib.estimation.fit import Fit
-from qhlib.report import prose
+from qhlib.report import evidence, prose
 from qhlib.report.estimates import Estimate, Numbers, figures
 from qhlib.report.prose import Finding
 from qhlib.report.published import FAILS, HOLDS, Item, items
@@ -30,7 +30,10 @@ def survivors(fit: Fit) -> Finding:
     for text, (claimed, quantity, name) in CONCLUSIONS.items():
         claim = next(item for item in items() if item.is_claim and item.quantity == claimed)
         rows = frame[frame.quantity == quantity]
-        lines.append(f"- **{text}:** {_verdict(claim, rows, name) if len(rows) else 'the data do not say.'}")
+        verdict = _verdict(claim, rows, name) if len(rows) else "the data do not say."
+        if quantity == "quadratic_flux" and (doubt := evidence.flux("quadratic", fit, Numbers.of(fit)).doubt):
+            verdict = f"is open, as {doubt}. Taken at face value, it {verdict}"
+        lines.append(f"- **{text}:** {verdict}")
     rule = "A fit bears a conclusion out, or contradicts it, if its whole interval does."
     near = "Near critical means a radius above 0.7, since the paper says so of its own 0.74 and 0.75."
     return Finding("robustness_verdict", "\n\n".join([prose.paragraphs(f"{rule} {near}"), "\n".join(lines)]))
@@ -40,7 +43,9 @@ def _verdict(claim: Item, rows: pd.DataFrame, name: str) -> str:
     bounds = rows[["value", "value", "value"] if claim.test else ["value", "low", "high"]].to_numpy()
     outcomes = pd.Series([claim.outcome(Estimate(*row)) for row in bounds], rows.index)
     held, failed = rows[outcomes == HOLDS], rows[outcomes == FAILS]
-    main = (rows.period == 0) & rows.chosen & (rows.cutoff == rows.cutoff.max())
+    main = (rows.period == 0) & rows.chosen
+    if claim.quantity != "radius_range":  # a radius must hold at every cut-off, since slow activity could raise it
+        main &= rows.cutoff == rows.cutoff.max()
     span = f"The {name} runs from {figures(rows.value.min())} to {figures(rows.value.max())}."
     if len(held) and len(failed):
         cutoffs = prose.listed(f"{cutoff:g} s" for cutoff in sorted(set(failed.cutoff)))
@@ -48,7 +53,7 @@ def _verdict(claim: Item, rows: pd.DataFrame, name: str) -> str:
         return f"depends on the choices. {split}. {span}"
     if len(failed):
         return f"does not survive. {len(failed)} of {len(rows)} fits contradict it, and none bears it out. {span}"
-    verdict = "survives" if (outcomes[main] == HOLDS).any() and 2 * len(held) > len(rows) else "is open"
+    verdict = "survives" if (outcomes[main] == HOLDS).all() and 2 * len(held) > len(rows) else "is open"
     return f"{verdict}. {len(held)} of {len(rows)} fits bear it out, and none contradicts it. {span}"
 
 
@@ -62,7 +67,8 @@ def robustness_table(fit: Fit) -> Table:
         marked = f"{baseline} *" if one.chosen.any() else baseline
         cells = {titles[row.quantity]: Estimate(row.value, row.low, row.high).cell() for row in one.itertuples()}
         rows.append({"period": str(period or "all"), "cut-off": f"{cutoff:g} s", "baseline": marked} | cells)
-    caption = "The joint method at each cut-off and baseline, and on each period. * marks the baseline chosen."
+    caption = """The joint method at each cut-off and baseline, and on each period. * marks the baseline chosen. These
+        fits use at most 20 blocks, so their intervals and p-values may differ from the summary's."""
     return Table(frame, pd.DataFrame(rows)).captioned(caption)
 
 
