@@ -1,10 +1,12 @@
-"""How much work may run side by side."""
+"""How much work may run side by side, and the memory that it leaves to others."""
 
+import ctypes
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-JOB_BYTES = 1.25e9  # what one process may need for a day of ten million events and ten levels
+JOB_BYTES = 1.4e9  # what one process needs to calibrate a recorded day of ten million events and ten levels
 
 
 def available_cores() -> int:
@@ -18,6 +20,12 @@ def default_jobs() -> int:
 
     memory = min([psutil.virtual_memory().available, *memory_limits()])
     return max(1, min(available_cores(), int(memory / JOB_BYTES)))
+
+
+def trim_heap() -> None:
+    """Hand back to the system what has been freed, which glibc would otherwise keep."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def memory_limits(root: Path = Path("/")) -> Iterator[int]:

@@ -14,10 +14,11 @@ from qhlib.feeds.book.flow import RecordedTape, to_tape
 from qhlib.feeds.calendar.contracts import product_of
 from qhlib.feeds.calendar.hours import Hours
 from qhlib.feeds.calendar.splitting import Part, Tally, split
-from qhlib.feeds.records import REASONS, Chunk, Fate
+from qhlib.feeds.records import REASONS, Chunk, Fate, Flow
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.timestamps import SECOND
 from qhlib.feeds.vendors.formats import FORMATS, FileSet
+from qhlib.machine import trim_heap
 
 BUSY_DAY = 1 << 21  # rows, above which memory is saved at some cost in time
 _LONGEST_CARRY = 3600 * SECOND  # between two files; after a longer hole, the book of the first is not trusted
@@ -151,16 +152,24 @@ def carry(pieces: Sequence[Piece], load: Load, carried: pa.Table | None) -> pa.T
 
 def build(plan: Assembly, feed: Feed, load: Load, carried: pa.Table | None, *, lean: bool = False) -> RecordedTape:
     """The day's Tape. See `to_tape` for `lean`."""
-    flow = FORMATS[plan.pieces[0].source.format].flow(feed, *_tables(plan.pieces, load, carried))
+    return to_tape(_flow(plan, feed, load, carried), plan.date, feed, lean=lean)
+
+
+def _flow(plan: Assembly, feed: Feed, load: Load, carried: pa.Table | None) -> Flow:
+    flow_of, tables = FORMATS[plan.pieces[0].source.format].flow, _tables(plan.pieces, load, carried)
+    # A format can free rows as it goes only if it has the one reference to them, and a call with * keeps another.
+    flow = flow_of(feed, tables.pop()) if len(tables) == 1 else flow_of(feed, *tables)
+    del tables
     if len(flow.times) > BUSY_DAY:
         pa.default_memory_pool().release_unused()  # of the rows, before the Tape takes its own
+        trim_heap()
     if carried is not None:  # these rows were counted on their own day
         left = len(carried)
         for fates in (flow.set_aside, flow.fates):
             if fates is not None:
                 again = np.flatnonzero(fates == Fate.SNAPSHOT)[:left]
                 fates[again], left = Fate.NOT_A_ROW, left - len(again)
-    return to_tape(replace(flow, notes=flow.notes + plan.notes), plan.date, feed, lean=lean)
+    return replace(flow, notes=flow.notes + plan.notes)
 
 
 def idle_settings(feed: Feed, tally: Tally) -> list[str]:

@@ -55,6 +55,7 @@ class RecordedDay:
         return build(self.plan, self.feed, self._rows, self._carried(), lean=True)
 
     def _rows(self, piece: Piece) -> pa.Table:
+        _tidy(piece.part.rows)  # of the day before
         try:
             packed = self.cache.get("rows", piece.key)
         except KeyError:
@@ -62,11 +63,9 @@ class RecordedDay:
             if not self.cache.has("rows", piece.key):
                 raise InputError(f"{piece.source} changed while it was being used. Run the command again.") from None
             packed = self.cache.get("rows", piece.key)
-        tables = []
-        while packed:
-            tables.append(pa.ipc.open_stream(packed.pop(0)).read_all())
-        _tidy(piece.part.rows)
-        return pa.concat_tables(tables)
+        rows = _unpacked(packed)
+        _tidy(len(rows))
+        return rows
 
     def _carried(self) -> pa.Table | None:
         """The orders resting at the day's start, rolled forward from the latest day for which they are known."""
@@ -197,31 +196,46 @@ def _contents(keyed: tuple[FileSet, str], feed: Feed, cache: Cache) -> tuple[lis
 def _read(source: FileSet, feed: Feed, cache: Cache, key: str) -> tuple[list[Part], Tally]:
     parts, tally = [], Tally()
     for part, rows in split(str(source), source.read(feed), feed, tally):
-        cache.put("rows", _part_key(key, part), _packed(rows))
+        pieces = [rows[start : start + _PIECE_ROWS] for start in range(0, len(rows), _PIECE_ROWS)]
+        del rows
+        packed = _packed(pieces, "zstd" if part.rows > BUSY_DAY else None)
+        _tidy(part.rows)
+        cache.put("rows", _part_key(key, part), packed)
         parts.append(part)
-        del rows  # before the next day is read
+        del packed  # before the next day is read
     _tidy(max((part.rows for part in parts), default=0))
     return parts, tally
 
 
 def _tidy(rows: int) -> None:
-    """After a busy day's rows have been copied, hand back the memory of the old copy."""
+    """Around each copy of a busy day's rows, hand back the memory that has been freed."""
     if rows > BUSY_DAY:
         release_memory()
         pa.default_memory_pool().release_unused()
 
 
-def _packed(rows: pa.Table) -> list[pa.Buffer]:
-    """In pieces, so that a busy day is never held twice, and without what a slice does not cover."""
-    pieces, codec = [], "zstd" if len(rows) > BUSY_DAY else None
-    for start in range(0, len(rows), _PIECE_ROWS):
-        packed = pa.BufferOutputStream()
-        with pa.ipc.new_stream(
-            packed, rows.schema, options=pa.ipc.IpcWriteOptions(compression=codec, use_threads=False)
-        ) as writer:
-            writer.write_table(rows[start : start + _PIECE_ROWS])
-        pieces.append(packed.getvalue())
-    return pieces
+def _packed(pieces: list[pa.Table], codec: str | None) -> list[pa.Buffer]:
+    """Each piece without what its slice does not cover. The list is emptied, so that a busy day is never held twice."""
+    packed, options = [], pa.ipc.IpcWriteOptions(compression=codec, use_threads=False)
+    while pieces:
+        stream = pa.BufferOutputStream(pa.system_memory_pool())  # numpy's, in which the pieces leave room
+        with pa.ipc.new_stream(stream, pieces[0].schema, options=options) as writer:
+            writer.write_table(pieces.pop(0))
+        packed.append(stream.getvalue())
+    return packed
+
+
+def _unpacked(packed: list[pa.Buffer]) -> pa.Table:
+    """Empties the list. Integers that are the same in each piece, as a constant column's are, are held once."""
+    pieces: list[pa.Table] = []
+    options = pa.ipc.IpcReadOptions(use_threads=False)
+    while packed:
+        piece = pa.ipc.open_stream(packed.pop(0), options=options, memory_pool=pa.system_memory_pool()).read_all()
+        for k, earlier in enumerate(pieces[-1].columns if pieces else ()):
+            if pa.types.is_integer(earlier.type) and earlier.equals(piece[k]):
+                piece = piece.set_column(k, piece.field(k), earlier)
+        pieces.append(piece)
+    return pa.concat_tables(pieces)
 
 
 def _outline(day: RecordedDay) -> Outline:

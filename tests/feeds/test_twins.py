@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
@@ -207,3 +208,11 @@ def test_first_through():
 @pytest.mark.parametrize("tick", [1e-8, 0.0001, 0.01, 1 / 64, 0.1, 0.25, 5])
 def test_tick_survives_rounding_noise(tick):
     assert tick_of(tick * (10_000 + np.array([0, 3, 7, 4, 12, 20]))) == tick
+
+
+@pytest.mark.parametrize("shift", [0, 20, 52])
+@pytest.mark.parametrize("count", [1, 2, 682, 5000])
+def test_orders_are_numbered_as_by_pandas(count, shift):
+    ids = np.random.default_rng(count).integers(0, 4096, count).astype(np.uint64) << np.uint64(shift)
+    for ours, theirs in zip(orders._numbered(ids), pd.factorize(ids), strict=True):
+        np.testing.assert_array_equal(ours, theirs)

@@ -1,6 +1,7 @@
 """Recorded days through the cache: read once, never stale, and rebuilt when damaged."""
 
 import datetime as dt
+import gc
 import hashlib
 import pickle
 import shutil
@@ -8,9 +9,11 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from qhlib.errors import InputError
+from qhlib.feeds.book import orders
 from qhlib.feeds.settings import Feed, Wheel
 from qhlib.feeds.vendors.formats import FileSet
 from qhlib.market.levels import expanded
@@ -158,3 +161,22 @@ def test_a_sample_is_fetched_once_and_verified(tmp_path, monkeypatch):
     (tmp_path / "data" / "raw" / path.name).write_bytes(b"damaged")
     with pytest.raises(Unavailable, match="pip failed"):
         days(tmp_path, wheel=wheel)
+
+
+def test_rows_are_freed_as_they_are_replayed(tmp_path, monkeypatch):
+    (tmp_path / "raw").mkdir()
+    WRITERS["mbo-dbn-v3"](m.simulate(100), tmp_path / "raw")
+    monkeypatch.setattr("qhlib.study.recorded._PIECE_ROWS", 20)
+    monkeypatch.setattr("qhlib.study.recorded.BUSY_DAY", 0)
+    monkeypatch.setattr(orders, "_STRETCH", 20)
+    day, held, trades = days(tmp_path)[0], [], orders._trades
+    gc.collect()
+    before = pa.system_memory_pool().bytes_allocated()
+
+    def watched(*arguments):
+        held.append(pa.system_memory_pool().bytes_allocated() - before)
+        return trades(*arguments)
+
+    monkeypatch.setattr(orders, "_trades", watched)
+    day.tape()
+    assert held[-1] < held[0] / 2

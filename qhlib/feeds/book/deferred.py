@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qhlib.feeds.records import Depth
+from qhlib.machine import trim_heap
 
 _ROWS = 1 << 17  # at a time
 
@@ -44,6 +45,8 @@ class DeferredBook:
         for start in range(0, len(steps), _ROWS):
             for coded, values in zip(self.best, depth(steps[start : start + _ROWS], 1), strict=True):
                 coded[start : start + _ROWS] = values[:, 0]
+            if start % (4 * _ROWS) == 0:
+                trim_heap()  # or these arrays come to touch all the room that the day's rows left
         self._latest: tuple[np.ndarray, Depth] | None = None
 
     def at(self, rows: Any) -> Depth:

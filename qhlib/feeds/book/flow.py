@@ -12,6 +12,7 @@ from qhlib.feeds.calendar.hours import Hours
 from qhlib.feeds.records import MO_B, REASONS, VALID, Fate, Flow, read_only
 from qhlib.feeds.settings import Feed
 from qhlib.feeds.tables.timestamps import SECOND
+from qhlib.machine import trim_heap
 from qhlib.market.tape import Tape
 
 _SHORTEST_GAP = 120 * SECOND
@@ -44,6 +45,7 @@ def to_tape(flow: Flow, date: dt.date, feed: Feed, *, lean: bool = False) -> Rec
     """The day's Tape. It has no spans if the book was never valid within the hours.
 
     If `lean`, a busy day holds only its best level, and rebuilds the others for the rows that are asked for.
+    The Flow is used up: its event sizes are overwritten, and its arrays are freed unless the caller holds it.
     """
     hours = Hours.of(feed)
     opens, closes = hours.opens_at(date), hours.closes_at(date)
@@ -63,28 +65,36 @@ def to_tape(flow: Flow, date: dt.date, feed: Feed, *, lean: bool = False) -> Rec
     elif matched < WELL_MATCHED * traded and not flow.partial:
         notes += (POORLY_MATCHED,)
     event_times, event_types, event_sizes = _events(flow, opens, fates)
-    depth: Any
-    if lean and len(books) > _MOST_HELD:
-        deferred = DeferredBook(flow.depth, books)
-        depth = [DeferredLevels(deferred, which) for which in range(4)]
-    else:
-        depth = flow.depth(books)
-    bid_prices, bid_sizes, ask_prices, ask_sizes = depth
     counts = _counts(fates) + (0 if flow.set_aside is None else _counts(flow.set_aside))
     surplus = flow.counted_twice
     for fate in (Fate.FILL, Fate.BOOK_ONLY, Fate.OUTSIDE, *reversed(Fate)):
         taken = min(surplus, counts[fate])
         counts[fate], surplus = counts[fate] - taken, surplus - taken
+    depth_after = flow.depth
+    del flow, steps, visible, fates
+    busy = lean and len(books) > _MOST_HELD
+    if busy:
+        trim_heap()
+    book_times = _seconds(times, books, opens)
+    del times
+    depth: Any
+    if busy:
+        deferred = DeferredBook(depth_after, books)
+        trim_heap()
+        depth = [DeferredLevels(deferred, which) for which in range(4)]
+    else:
+        depth = depth_after(books)
+    bid_prices, bid_sizes, ask_prices, ask_sizes = depth
     return RecordedTape(
         date=date,
         opens_at=opens,
         duration=(closes - opens) / SECOND,
-        tick=feed.tick or tick_of(*(_distinct(prices[:, 0]) for prices in (bid_prices, ask_prices))),
+        tick=feed.tick or tick_of(*(_best_prices(prices) for prices in (bid_prices, ask_prices))),
         spans=(spans - opens) / SECOND,
         event_times=event_times,
         event_types=event_types,
         event_sizes=event_sizes,
-        book_times=_seconds(times, books, opens),
+        book_times=book_times,
         bid_prices=bid_prices,
         bid_sizes=bid_sizes,
         ask_prices=ask_prices,
@@ -111,8 +121,10 @@ def _seconds(times: np.ndarray, steps: np.ndarray, opens: int) -> np.ndarray:
     return seconds
 
 
-def _distinct(prices: np.ndarray) -> np.ndarray:
-    return np.append(prices[:1], prices[1:][prices[1:] != prices[:-1]])
+def _best_prices(prices: np.ndarray) -> np.ndarray:
+    """Those of the first level, without most of the repeats."""
+    parts = (prices[k : k + _SLICE, 0] for k in range(0, len(prices) + 1, _SLICE))
+    return np.concatenate([np.append(best[:1], best[1:][best[1:] != best[:-1]]) for best in parts])
 
 
 def _agreement(flow: Flow, fates: np.ndarray) -> tuple[float, float, str]:
@@ -219,7 +231,7 @@ def _events(flow: Flow, opens: int, fates: np.ndarray) -> tuple[np.ndarray, np.n
     """The observed events, with the executions of one timestamp and side as one market order."""
     k, stamps = len(flow.event_steps), flow.times if flow.stamps is None else flow.stamps
     given = read_only(flow.times), read_only(stamps), flow.event_steps.astype(np.int32, copy=False)
-    times, types, sizes = np.empty(k), np.empty(k, np.int8), np.empty(k)
+    times, types, sizes = np.empty(k), np.empty(k, np.int8), np.require(flow.event_sizes, float, "W")
     count = _merge(*given, flow.event_types, flow.event_sizes, opens, fates, np.full((2, 2), -1), times, types, sizes)
     return times[:count], types[:count], sizes[:count]
 
@@ -238,7 +250,10 @@ def _merge(
     out_types: np.ndarray,
     out_sizes: np.ndarray,
 ) -> int:
-    """`latest` holds, for each side, the step of its last market order and the place of that among the events."""
+    """`latest` holds, for each side, the step of its last market order and the place of that among the events.
+
+    `out_sizes` may be `sizes`, as no event moves to a later place.
+    """
     count = 0
     for k in range(len(steps)):
         step, side = steps[k], types[k] - MO_B

@@ -1,14 +1,19 @@
 """The price levels of a book as orders change them: the events at the best, and the depth after any record."""
 
+import pickle
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import zstandard
 
 from qhlib.compiled import compiled
 from qhlib.feeds.book.actions import EXECUTE, FILL, TRADE
 from qhlib.feeds.book.deferred import Coded
 from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Fate, read_only
+
+# These loops allocate nothing. Otherwise numba counts references, atomically, to each array that a helper is passed.
+_UNCOUNTED = {"_nrt": False}
 
 
 class Changes(NamedTuple):
@@ -21,16 +26,11 @@ class Changes(NamedTuple):
     new_price: np.ndarray
     added: np.ndarray  # to the level at new_price
 
-    def packed(self) -> "Changes":
-        """In a quarter of the memory, with every value kept. A slice of each field can be `unpacked`."""
+    def packed(self) -> bytes:
+        """In about a tenth of the memory, with every value kept."""
         removed, added = (sizes.astype(np.min_scalar_type(sizes.max())) for sizes in (self.removed, self.added))
-        return Changes._make(
-            [self.clear, self.side, Coded.of(self.old_price), removed, Coded.of(self.new_price), added]
-        )
-
-    def unpacked(self) -> "Changes":
-        kinds = (np.bool_, np.int8, np.float64, np.int64, np.float64, np.int64)
-        return Changes._make(read_only(each.astype(kind, copy=False)) for each, kind in zip(self, kinds, strict=True))
+        fields = self.clear, self.side, Coded.of(self.old_price), removed, Coded.of(self.new_price), added
+        return b"".join(zstandard.ZstdCompressor(level=1).read_to_iter(pickle.dumps(fields)))
 
 
 class Ladder(NamedTuple):
@@ -57,7 +57,15 @@ class Stretch(NamedTuple):
 
     start: int
     before: Ladder
-    changes: Changes
+    changes: Changes | bytes  # the latter if packed
+
+    def first(self, count: int) -> Changes:
+        """The changes of so many records, in the types that the loops are compiled for."""
+        fields = self.changes
+        if isinstance(fields, bytes):
+            fields = pickle.loads(zstandard.ZstdDecompressor().decompressobj().decompress(fields))
+        kinds = zip(fields, (np.bool_, np.int8, np.float64, np.int64, np.float64, np.int64), strict=True)
+        return Changes._make(read_only(values[:count].astype(kind, copy=False)) for values, kind in kinds)
 
 
 class Classified(NamedTuple):
@@ -82,10 +90,10 @@ def classify(
     have no fate yet get one.
     """
     n = len(fates)
-    ladder = stretch.before.with_room(n)
-    books = np.empty(n), np.empty(n), stretch.changes.clear.copy()
+    ladder, changes = stretch.before.with_room(n), stretch.first(n)
+    books = np.empty(n), np.empty(n), changes.clear.copy()
     events = np.empty(2 * n, np.int64), np.empty(2 * n, np.int8), np.empty(2 * n, np.int64)
-    count = _classify(*records, *stretch.changes, filled, *ladder, fates, levels, *books, *events)
+    count = _classify(*records, *changes, filled, *ladder, fates, levels, *books, *events)
     return Classified(*books, *(values[:count] for values in events)), ladder.with_room(0)
 
 
@@ -96,7 +104,7 @@ def depth_after(stretches: Sequence[Stretch], wanted: np.ndarray, levels: int, l
     for stretch, first, end in zip(stretches, edges, edges[1:], strict=False):
         if first < end:
             steps = wanted[first:end].astype(np.int64) - stretch.start
-            changes = Changes._make(values[: steps[-1] + 1] for values in stretch.changes).unpacked()
+            changes = stretch.first(steps[-1] + 1)
             lines = np.arange(4 * levels) * len(wanted)
             held = np.zeros(4 * levels), lines + first, lines
             _write_depth(*changes, *stretch.before.with_room(steps[-1] + 1), steps, out.reshape(-1), first, *held)
@@ -105,7 +113,7 @@ def depth_after(stretches: Sequence[Stretch], wanted: np.ndarray, levels: int, l
     return out[0].T, out[1].T, out[2].T, out[3].T
 
 
-@compiled(forceinline=True)
+@compiled(forceinline=True, **_UNCOUNTED)
 def _change(keys: np.ndarray, queues: np.ndarray, counts: np.ndarray, side: int, price: float, amount: int) -> int:
     """Add `amount` to a level, and return its rank from the best."""
     key, top = -price if side == ASK else price, counts[side]
@@ -127,7 +135,7 @@ def _change(keys: np.ndarray, queues: np.ndarray, counts: np.ndarray, side: int,
     return rank
 
 
-@compiled()
+@compiled(**_UNCOUNTED)
 def _classify(
     action: np.ndarray,
     side: np.ndarray,
@@ -188,7 +196,7 @@ def _classify(
     return count
 
 
-@compiled()
+@compiled(**_UNCOUNTED)
 def _write_depth(
     clear: np.ndarray,
     side: np.ndarray,
@@ -240,7 +248,7 @@ def _write_depth(
         _hold(out, book, since, cell, lines[cell] + row, 0.0)
 
 
-@compiled(forceinline=True)
+@compiled(forceinline=True, **_UNCOUNTED)
 def _hold(out: np.ndarray, book: np.ndarray, since: np.ndarray, cell: int, place: int, value: float) -> None:
     old = book[cell]
     for j in range(np.uint64(since[cell]), np.uint64(place)):

@@ -8,7 +8,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from qhlib.compiled import compiled
@@ -28,9 +27,12 @@ from qhlib.feeds.book.actions import (
 )
 from qhlib.feeds.book.ladder import Changes, Ladder, Stretch, classify, depth_after
 from qhlib.feeds.records import ASK, BID, MO_B, NO_SIDE, Executions, Fate, Flow, read_only, states_of
+from qhlib.machine import trim_heap
 
 _STRETCH = 1 << 17  # records
 _KEPT_UNPACKED = 1 << 22  # records in a day
+_STRETCHES_A_TRIM = 4
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads ids that come in sequence
 
 
 class Records(NamedTuple):
@@ -63,18 +65,31 @@ class Followed(NamedTuple):
 
 
 def replay(records: pa.Table, levels: int, lot: float = 1.0, known: np.ndarray | None = None) -> Flow:
-    """The Flow of a day's records, whose sizes are in units of 1 / `lot`. Those with a `known` Fate are no events."""
-    line, n = timeline(records), len(records)
+    """The Flow of a day's records, whose sizes are in units of 1 / `lot`. Those with a `known` Fate are no events.
+
+    Records that the caller does not hold are freed as they are replayed.
+    """
+    n = len(records)
+    busy = n > _KEPT_UNPACKED
+    if busy:  # the timeline needs the times in one array, which then need not be held in pieces too
+        records = records.set_column(records.column_names.index("time"), "time", pa.array(records["time"].to_numpy()))
+        trim_heap()
+    line = timeline(records)
     fates = np.zeros(n, np.int8) if known is None else known.copy()
     states, visible = np.empty(n, np.int8), np.empty(n, bool)
     steps, types, sizes = np.empty(2 * n, np.int32), np.empty(2 * n, np.int8), np.empty(2 * n)  # touched only as filled
-    ladder, stretches, trades, count = Ladder.empty(), [], [], 0
-    for part in _follow(records, line.flags, line.settled, fates):
+    stretches: list[Stretch] = []
+    ladder, trades, count = Ladder.empty(), [], 0
+    parts = _follow(records, line.flags, line.settled, fates)
+    del records
+    for part in parts:
+        if busy and len(stretches) % _STRETCHES_A_TRIM == 0:
+            trim_heap()
         span, (action, side, _, size, _) = part.span, part.records
         trades.append(_trades(part, line.stamps[span], line.flags[span], fates[span]))
         stretch = Stretch(span.start, ladder, part.changes)
         found, ladder = classify(stretch, (action, side, size), part.filled, fates[span], levels)
-        stretches.append(stretch if n <= _KEPT_UNPACKED else stretch._replace(changes=part.changes.packed()))
+        stretches.append(stretch._replace(changes=part.changes.packed()) if busy else stretch)
         states[span], visible[span] = states_of(found.bids, found.asks, line.suspended[span]), found.visible
         events, count = slice(count, count + len(found.steps)), count + len(found.steps)
         steps[events], types[events] = found.steps + span.start, found.types
@@ -117,15 +132,16 @@ def _follow(table: pa.Table, flags: np.ndarray, settled: np.ndarray, fates: np.n
     """Cut the records where an exchange event ends, and carry the resting orders from each stretch to the next."""
     kinds = (np.int8, np.int8, np.float64, np.int64, np.uint64)
     orders, start = Orders._make(np.empty(0, kind) for kind in (np.uint64, np.int64, np.int8, np.float64, np.int64)), 0
-    while start < len(table):
-        stop = min(start + _STRETCH, len(table))
+    while len(table):
+        stop = start + min(_STRETCH, len(table))
         span = slice(start, stop + int(settled[stop - 1 :].argmax()))
-        columns = (table[name][span].to_numpy() for name in Records._fields)
+        columns = (table[name][: span.stop - start].to_numpy() for name in Records._fields)
         records = Records._make(
             read_only(values.astype(kind, copy=False)) for values, kind in zip(columns, kinds, strict=True)
         )
         held, n = len(orders.ids), len(records.order)
-        numbers, ids = pd.factorize(np.concatenate([orders.ids, records.order]), size_hint=held + n // 2)
+        table = table[n:]
+        numbers, ids = _numbered(np.concatenate([orders.ids, records.order]))
         orders = Orders(ids, *(_extended(values, len(ids)) for values in orders[1:]))
         snapshot = flags[span] & SNAPSHOT > 0
         clear = (records.action == CLEAR) | (
@@ -143,6 +159,30 @@ def _follow(table: pa.Table, flags: np.ndarray, settled: np.ndarray, fates: np.n
         remain = np.flatnonzero((orders.placed >= cleared_at) & (orders.left > 0))
         orders, start = Orders._make(values[remain] for values in orders), span.stop
         yield Followed(span, records, changes, filled, deals, orders)
+
+
+def _numbered(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `pandas.factorize`, which takes a tenth of the replay's time: a number for each id, and the distinct ids."""
+    bits = (3 * len(ids) // 2).bit_length()
+    numbers, distinct = np.empty(len(ids), np.uint32), np.empty_like(ids)
+    count = _number(ids, np.uint64(64 - bits), np.full(1 << bits, -1, np.int32), numbers, distinct)
+    return numbers, distinct[:count]
+
+
+@compiled()
+def _number(ids: np.ndarray, shift: np.uint64, slots: np.ndarray, numbers: np.ndarray, distinct: np.ndarray) -> int:
+    """A hash table with linear probing, which is never more than two thirds full."""
+    count = 0
+    for k in range(len(ids)):
+        mixed = ids[k] * _GOLDEN
+        at = np.int64((mixed ^ (mixed >> np.uint64(32))) * _GOLDEN >> shift)
+        while slots[at] >= 0 and distinct[slots[at]] != ids[k]:
+            at = (at + 1) & (len(slots) - 1)
+        if slots[at] < 0:
+            slots[at], distinct[count] = count, ids[k]
+            count += 1
+        numbers[k] = slots[at]
+    return count
 
 
 def _extended(values: np.ndarray, length: int) -> np.ndarray:

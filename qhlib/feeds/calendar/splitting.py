@@ -164,7 +164,9 @@ def _extend(part: Part, times: np.ndarray, traded: np.ndarray, resets: np.ndarra
 
 
 def _finished(part: Part, tables: list[pa.Table]) -> tuple[Part, pa.Table]:
-    return part, pa.concat_tables(tables)
+    rows = pa.concat_tables(tables)
+    tables.clear()  # so that whoever takes the rows can free them
+    return part, rows
 
 
 def _utc(instant: int) -> str:

@@ -202,8 +202,9 @@ def _main_venue(rows: pa.Table) -> tuple[pa.Table, np.ndarray, tuple[str, ...]]:
 
 
 def order_flow(feed: Feed, rows: pa.Table) -> Flow:
-    rows, others, notes = _main_venue(rows)
-    flow = orders.replay(rows, feed.levels)
+    *main, others, notes = _main_venue(rows)
+    del rows
+    flow = orders.replay(main.pop(), feed.levels)  # with no reference left here, it frees the rows as it goes
     return replace(flow, set_aside=others, notes=flow.notes + notes)
 
 
