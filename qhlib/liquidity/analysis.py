@@ -21,7 +21,7 @@ from qhlib.market.analysis import Analysis
 from qhlib.market.clock import Clock
 from qhlib.market.day import Day
 from qhlib.market.preparation import Preparation
-from qhlib.market.tape import SIMULATED, Tape
+from qhlib.market.tape import SIMULATED, Tape, row_slices
 from qhlib.resampling import blocks_per_day, grouped
 
 MOST_SAMPLES = 50_000  # of the spread and the signals, in a day
@@ -47,7 +47,9 @@ class Sampling:
 
 def best_volume(tape: Tape) -> float:
     """The mean volume of one best queue, over observed time."""
-    return float(row_durations(tape) @ (tape.bid_sizes[:, 0] + tape.ask_sizes[:, 0]) / (2 * tape.observed))
+    bids, asks = tape.bid_sizes, tape.ask_sizes
+    both = sum(row_durations(tape, rows) @ (bids[rows, 0] + asks[rows, 0]) for rows in row_slices(tape))
+    return float(both / (2 * tape.observed))
 
 
 def choose_sampling(
@@ -70,12 +72,13 @@ class SpreadDay:
 
 def spread_day(tape: Tape, day: Day, clock: Clock, sampling: Sampling, blocks: int) -> SpreadDay:
     """`day` is the Tape's Day, and `clock` maps the times of the one to those of the other."""
-    rows = clock.rescaled(tape.book_times)
     at = sampling.times(int((day.duration - sampling.cutoff) / sampling.step))
-    spread, _ = effective_spread(tape, sampling.reference_volume, np.searchsorted(rows, at, side="right") - 1)
-    rows *= blocks / day.duration
-    block_of_row = np.minimum(rows.astype(np.int32), blocks - 1)
-    del rows  # this step sets the peak of a busy day's memory
+    standing, block_of_row = np.full(len(at), -1), np.empty(len(tape.book_times), np.int16)
+    for rows in row_slices(tape):
+        rescaled = clock.rescaled(tape.book_times[rows])
+        standing += np.searchsorted(rescaled, at, side="right")
+        block_of_row[rows] = np.minimum(rescaled * (blocks / day.duration), blocks - 1)
+    spread, _ = effective_spread(tape, sampling.reference_volume, standing)
     times = spread_times(tape, sampling.reference_volume, block_of_row, blocks)
     return SpreadDay(times, spread.astype(np.float32), day.price_times, day.price_changes)
 

@@ -7,11 +7,10 @@ import numpy as np
 from qhlib.compiled import compiled
 from qhlib.market.clock import observed_by
 from qhlib.market.levels import Levels
-from qhlib.market.tape import Tape
+from qhlib.market.tape import Tape, row_slices
 from qhlib.resampling import Additive
 
 MULTIPLES = (0.5, 1.0, 2.0)  # of the reference volume
-CHUNK = 2**16  # book rows at a time, so that a large day needs no large temporaries
 
 # Class k holds the spreads above WIDTHS[k - 1] and up to WIDTHS[k] ticks: each whole number, then steps of 4%.
 WIDTHS = np.unique(np.concatenate([np.arange(101), np.rint(100 * 1.04 ** np.arange(360))]))
@@ -25,9 +24,11 @@ class SpreadTimes(Additive):
     censored: np.ndarray  # the visible book ran out, and the spread is this wide or wider
 
 
-def row_durations(tape: Tape) -> np.ndarray:
-    """The observed seconds for which each book row stood."""
-    return np.ediff1d(elapsed := observed_by(tape, tape.book_times), to_end=tape.observed - elapsed[-1])
+def row_durations(tape: Tape, rows: slice = slice(0, None)) -> np.ndarray:
+    """The observed seconds for which each of these book rows stood."""
+    start, stop, _ = rows.indices(len(tape.book_times))
+    elapsed = observed_by(tape, tape.book_times[start : stop + 1])
+    return np.diff(elapsed, append=tape.observed)[: stop - start]
 
 
 def effective_spread(
@@ -46,13 +47,13 @@ def effective_spread(
 
 def spread_times(tape: Tape, volume: float, block_of_row: np.ndarray, blocks: int) -> list[SpreadTimes]:
     """For each block of the day, the seconds that the effective spread spent in each class of width."""
-    seconds, tallies = row_durations(tape), np.zeros((len(MULTIPLES), blocks * 2 * len(WIDTHS)))
-    for start in range(0, len(seconds), CHUNK):
-        rows = slice(start, start + CHUNK)
+    tallies = np.zeros((len(MULTIPLES), blocks * 2 * len(WIDTHS)))
+    for rows in row_slices(tape):
+        seconds = row_durations(tape, rows)
         for tally, multiple in zip(tallies, MULTIPLES, strict=True):
             spread, censored = effective_spread(tape, multiple * volume, rows)
-            cell = (2 * block_of_row[rows] + censored) * len(WIDTHS) + _classes(spread)
-            tally += np.bincount(cell, seconds[rows], len(tally))
+            cell = (2 * block_of_row[rows].astype(np.int64) + censored) * len(WIDTHS) + _classes(spread)
+            tally += np.bincount(cell, seconds, len(tally))
     return [SpreadTimes(*block) for block in tallies.reshape(len(MULTIPLES), blocks, 2, -1).transpose(1, 2, 0, 3)]
 
 

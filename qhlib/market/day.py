@@ -100,6 +100,9 @@ def _times(name: str, given: Any, duration: float) -> np.ndarray:
 
 
 def _types(given: Any, length: int) -> np.ndarray:
+    ready = isinstance(given, np.ndarray) and given.dtype == np.int8 and given.shape == (length,)
+    if ready and ((given >= 0) & (given <= 5)).all():  # as from a Tape, which can be too large to copy as floats
+        return np.array(given)
     types = _numbers("event_types", given, length)
     _refuse("event_types", types, (types < 0) | (types > 5) | (types != np.rint(types)), "types are integers, 0 to 5")
     return types.astype(np.int8)

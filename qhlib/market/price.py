@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import toeplitz
 
-from qhlib.market.tape import Tape
+from qhlib.market.tape import Tape, row_slices
 
 
 def micro_price(tape: Tape, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -18,10 +18,13 @@ def micro_price_changes(tape: Tape, sampling: str = "mid") -> tuple[np.ndarray, 
 
     No change is measured from one span of observed time to the next.
     """
-    watched = micro_price(tape) if sampling == "every" else tape.bid_prices[:, 0] + tape.ask_prices[:, 0]
-    opening = np.zeros(len(watched), dtype=bool)
+    moved, opening = np.ones(len(tape.book_times), dtype=bool), np.zeros(len(tape.book_times), dtype=bool)
     opening[np.searchsorted(tape.book_times, tape.spans[:, 0])] = True
-    moved = np.append(True, np.abs(np.diff(watched)) > 1e-7 * tape.tick)
+    for part in row_slices(tape):
+        near = slice(part.start, part.stop + 1)
+        twice_mid = tape.bid_prices[near, 0] + tape.ask_prices[near, 0]
+        watched = micro_price(tape, near) if sampling == "every" else twice_mid
+        moved[near][1:] = np.abs(np.diff(watched)) > 1e-7 * tape.tick
     rows = np.flatnonzero(moved | opening)
     within = ~opening[rows[1:]]
     return tape.book_times[rows[1:]][within], np.diff(micro_price(tape, rows))[within]

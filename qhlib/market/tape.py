@@ -1,7 +1,7 @@
 """One trading day in clock time, the same for every source."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +13,7 @@ KINDS = ("C", "LO", "MO")
 """The event types with both sides pooled."""
 
 MAX_LEVELS = 10
+ROWS_AT_A_TIME = 2**16
 
 SIMULATED = "This market is simulated: it tests the method, and says nothing of real order books."
 """The note that marks a simulated Tape."""
@@ -61,3 +62,8 @@ class Tape:
     def levels(self) -> int:
         """Of the book, on each side."""
         return self.bid_prices.shape[1]
+
+
+def row_slices(tape: Tape) -> Iterator[slice]:
+    """The book's rows, a few at a time: on a busy day, each array over all of them takes a tenth of a gigabyte."""
+    return (slice(start, start + ROWS_AT_A_TIME) for start in range(0, len(tape.book_times), ROWS_AT_A_TIME))

@@ -25,11 +25,10 @@ def untied(day: Day) -> Day:
     been through it is returned as it is.
     """
     times = day.event_times
-    gaps = np.diff(times)
-    tied = int(np.count_nonzero(gaps == 0))
-    if tied <= FEW_TIES * len(times) or tied == len(gaps):
+    tied = int(np.count_nonzero(times[1:] == times[:-1]))
+    if tied <= FEW_TIES * len(times) or tied == len(times) - 1:
         return day if day.ties else replace(day, ties=Ties(clock_resolution(times), tied, spread=False))
-    tick = max(clock_resolution(times), _shortest_step(gaps), NARROWEST)
+    tick = max(clock_resolution(times), _shortest_step(np.diff(times)), NARROWEST)
     stamps = np.append(times, day.duration)
 
     def tick_ends(starts: np.ndarray) -> np.ndarray:

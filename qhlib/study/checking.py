@@ -15,9 +15,10 @@ from qhlib.feeds.book.flow import POORLY_MATCHED
 from qhlib.feeds.records import REASONS, Fate
 from qhlib.liquidity.analysis import best_volume
 from qhlib.liquidity.spread import row_durations
+from qhlib.market.clock import observed_by
 from qhlib.market.day import clock_resolution
 from qhlib.market.price import micro_price_changes
-from qhlib.market.tape import EVENTS, Tape
+from qhlib.market.tape import EVENTS, Tape, row_slices
 from qhlib.study.sources import Source
 from qhlib.study.workers.cache import Cache, code_digest, digest
 
@@ -54,10 +55,13 @@ class Inspection:
 
 
 def inspect(tape: Tape) -> Inspection:
-    volume, changes = best_volume(tape), len(micro_price_changes(tape)[0])  # before the long arrays below are held
-    lasting = row_durations(tape)
-    spreads = (tape.ask_prices[:, 0] - tape.bid_prices[:, 0]) / tape.tick
-    rows = np.searchsorted(np.cumsum(lasting), (np.arange(_DEPTH_SAMPLE) + 0.5) * lasting.sum() / _DEPTH_SAMPLE)
+    spread = one_tick = 0.0
+    instants = (np.arange(_DEPTH_SAMPLE) + 0.5) * tape.observed / _DEPTH_SAMPLE
+    rows = np.full(_DEPTH_SAMPLE, -1)  # that stand at those instants of observed time
+    for part in row_slices(tape):
+        lasting, ticks = row_durations(tape, part), (tape.ask_prices[part, 0] - tape.bid_prices[part, 0]) / tape.tick
+        spread, one_tick = spread + np.sum(ticks * lasting), one_tick + np.sum(lasting, where=ticks < 1.5)
+        rows += np.searchsorted(observed_by(tape, tape.book_times[part]), instants, side="right")
     volumes = (tape.bid_sizes[rows] + tape.ask_sizes[rows]).mean(axis=0) / 2
     return Inspection(
         date=tape.date,
@@ -72,10 +76,10 @@ def inspect(tape: Tape) -> Inspection:
         spans=len(tape.spans),
         levels=tape.levels,
         depth=float(volumes.sum()),
-        best_volume=volume,
-        spread=float(np.sum(spreads * lasting) / tape.observed),
-        one_tick=float(np.sum(lasting, where=spreads < 1.5) / tape.observed),
-        price_changes=changes,
+        best_volume=best_volume(tape),
+        spread=float(spread / tape.observed),
+        one_tick=float(one_tick / tape.observed),
+        price_changes=len(micro_price_changes(tape)[0]),
         traded=getattr(tape, "traded", 0.0),
         matched=getattr(tape, "matched", 0.0),
     )

@@ -23,6 +23,7 @@ from qhlib.estimation.results.quantities import Number
 from qhlib.liquidity import analysis as liquidity
 from qhlib.liquidity.signals import LaggedSums
 from qhlib.liquidity.spread import SpreadTimes
+from qhlib.machine import trim_heap
 from qhlib.market.analysis import Analysis
 from qhlib.market.preparation import Preparation
 from qhlib.market.tape import Tape
@@ -143,11 +144,13 @@ def _surveyed(cache: Cache, analysis: Analysis, days: int, source: Source) -> tu
 def _measured(cache: Cache, job: _Job) -> tuple[list[Moments], liquidity.SpreadDay]:
     def compute() -> tuple[list[Moments], liquidity.SpreadDay]:
         tape = _tape(cache, job.source)
+        trim_heap()
         day = job.prepare(tape)
         spread = liquidity.spread_day(tape, day, job.prepare.clock(tape), job.sampling, job.blocks)
         if not _small(tape):
             cache.drop("tapes", _tape_key(job.source))
         del tape  # its book is most of the memory
+        trim_heap()
         return [measure(day, job.grids, True, k, job.blocks) for k in range(job.blocks)], spread
 
     return cache.remember("moments", job.key, compute)

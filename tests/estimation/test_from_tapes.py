@@ -144,3 +144,15 @@ def test_a_wrong_argument_is_refused_in_pythons_terms(call, message, tapes, fit)
     with pytest.raises(qhlib.InputError, match=message) as caught:
         eval(call, {"tapes": tapes, "fit": fit, "replace": replace, **{name: getattr(qhlib, name) for name in names}})
     assert "--" not in str(caught.value) and "instrument file" not in str(caught.value)
+
+
+def test_the_rows_taken_at_a_time_change_nothing(monkeypatch):
+    tapes = qhlib.simulate(days=1, duration=600, memory=10)
+
+    def results():
+        fit = qhlib.calibrate(tapes, "paper", 2.0, price_sampling="every")
+        return pd.concat([fit.summary(), qhlib.analyse_spread(tapes, fit).summary()])
+
+    whole = results()
+    monkeypatch.setattr("qhlib.market.tape.ROWS_AT_A_TIME", 97)
+    pd.testing.assert_frame_equal(results(), whole, rtol=1e-9)

@@ -214,3 +214,14 @@ def test_a_burst_in_the_history_before_a_day_is_no_feedback():
     fit = qhlib.calibrate([burst, *rest], "joint", CUTOFF)
     assert np.isfinite(fit._raw.condition)
     assert_recovered(number(fit.summary(), "spectral_radius"), 0.75, 0.05)
+
+
+def test_the_burst_inside_the_tick_of_an_outsize_change_is_set_aside_with_it():
+    first, *rest = (rounded(day, 1.0) for day in rough())
+    at, changes = first.price_times[100], first.price_changes.copy()
+    changes[100] = 30 * changes.std()
+    place = np.searchsorted(first.event_times, at)
+    times, types = np.insert(first.event_times, place, [at] * 600), np.insert(first.event_types, place, [0, 5] * 300)
+    burst = replace(first, event_times=times, event_types=types, event_sizes=None, price_changes=changes)
+    plain, found = (radius(qhlib.calibrate([day, *rest], "joint", CUTOFF, baseline="day")) for day in (first, burst))
+    assert found == pytest.approx(plain, abs=0.005)

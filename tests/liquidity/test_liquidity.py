@@ -110,7 +110,7 @@ def test_a_compact_book_has_the_same_spread_in_any_chunks(monkeypatch):
     plain, compact = (make(dt.date(2025, 3, 10)) for make in (market("book").tape, market("book").compact_tape))
     blocks = (plain.book_times > 2000).astype(int)
     expected = spread_times(plain, 400.0, blocks, 2)
-    monkeypatch.setattr("qhlib.liquidity.spread.CHUNK", 5000)
+    monkeypatch.setattr("qhlib.market.tape.ROWS_AT_A_TIME", 5000)
     for found, wanted in zip(spread_times(compact, 400.0, blocks, 2), expected, strict=True):
         assert wanted.censored.any()
         np.testing.assert_allclose([found.exact, found.censored], [wanted.exact, wanted.censored])

@@ -10,6 +10,7 @@ from qhlib.market.day import Day
 
 SILENCE = 10  # a gap this many times the longest of 99 gaps in 100, and longer than the cut-off, was not observed
 HUGE = 4  # times outsize: such a change's burst of events is itself in the past for a second cut-off
+EARLIER = 10  # ticks: on a coarse clock, the burst starts before the change is placed. This allows for rescaled time
 
 
 class Stretch(NamedTuple):
@@ -32,8 +33,10 @@ class Timeline:
         spans = np.concatenate([[0], self.silences.ravel(), [self.end]]).reshape(-1, 2) + np.array([self.cutoff, 0])
         self.spans = spans[spans[:, 0] < spans[:, 1]]
         sizes = np.abs(day.price_changes)
-        self.jumps = to_nanoseconds(day.price_times[sizes > grids.outsize])
-        self.forgotten = self.jumps + self.cutoff * np.where(sizes[sizes > grids.outsize] > HUGE * grids.outsize, 2, 1)
+        outsize = sizes > grids.outsize
+        times, huge = to_nanoseconds(day.price_times[outsize]), sizes[outsize] > HUGE * grids.outsize
+        self.jumps = times - to_nanoseconds(EARLIER * grids.tick)
+        self.forgotten = times + self.cutoff * np.where(huge, 2, 1)
 
     @property
     def measured(self) -> int:

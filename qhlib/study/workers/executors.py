@@ -1,10 +1,8 @@
 """Where per-day work runs: in this process, in local workers, or on a dask cluster. The numbers are the same."""
 
-import ctypes
 import functools
 import gc
 import operator
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +13,7 @@ from typing import Any, Self, TypeVar
 from tqdm import tqdm
 
 from qhlib.errors import InputError
-from qhlib.machine import default_jobs
+from qhlib.machine import default_jobs, trim_heap
 from qhlib.study.workers.pools import ClusterPool, LocalPool, one_thread
 from qhlib.study.workers.progress import progress
 
@@ -112,5 +110,4 @@ def _call_here(call: Callable[[], R]) -> R:
 def release_memory() -> None:
     """Hand back to the system what this process has freed, which glibc would otherwise keep from other processes."""
     gc.collect()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    trim_heap()
