@@ -58,7 +58,7 @@ def coverage(design: str, replications: int, executor: Executor) -> pd.Series:
     return both.value_true.between(both.low, both.high).groupby([both.method, both.quantity]).mean()
 
 
-def main(replications: int = 120) -> None:
+def main(replications: int = 60) -> None:
     with Executor() as executor:
         shares = {design: coverage(design, replications, executor) for design in DESIGNS}
     rows = [
