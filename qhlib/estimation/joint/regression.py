@@ -149,12 +149,14 @@ class Regression:
         if without is not None:
             shortfall = self.solve(baseline).shortfall
             coefficients[:6] = gram.solve(equations.responses[:6] + shortfall)
-        step, ratio = np.inf, 0.0
+        step, ratio = 1.0, 0.0  # a correction of more than all the events is none
         for _ in range(MOST_STEPS):
-            proposed = self.windows(baseline).shortfall(coefficients, cov)
-            theta = gram.solve(equations.responses[:6] + proposed)
-            last, step = step, np.abs((theta - coefficients[:6]) @ share).sum()
+            with np.errstate(over="ignore", invalid="ignore"):  # kernels fitted to noise can be explosive
+                proposed = self.windows(baseline).shortfall(coefficients, cov)
+                theta = gram.solve(equations.responses[:6] + proposed)
+                last, step = step, np.abs((theta - coefficients[:6]) @ share).sum()
             if not step < last and last > 100 * SETTLED:
+                ratio = 1.0
                 break  # so near a radius of 1 that there is no fixed point: this is the closest approach
             coefficients[:6], shortfall, ratio = theta, proposed, step / last
             if step < SETTLED:

@@ -36,7 +36,7 @@ def robustness(blocks: Sequence[Moments], grids: Grids, baseline: Baseline) -> p
     periods = min(PERIODS, len(blocks) // BLOCKS_IN_A_PERIOD)
     for period, numbers in enumerate(np.array_split(np.arange(len(blocks)), periods) if periods > 1 else (), start=1):
         regression = Regression([blocks[k] for k in numbers], grids)
-        if regression.measured_blocks:
+        if regression.measured_blocks and regression.whole.rates.any():
             frames.append(_estimates(regression, baseline).assign(chosen=True, period=period))
     columns = ["period", "cutoff", "baseline", "window", "chosen", "quantity", "lag", "value", "low", "high"]
     return pd.concat(frames, ignore_index=True)[columns]
@@ -56,7 +56,7 @@ def _estimates(regression: Regression, baseline: Baseline) -> pd.DataFrame:
         for lag in dict.fromkeys([cov.grids.horizons[0], cov.grids.cutoff]):
             flux = net_flux(mean_volumes(cov) * pool(solution.trace(True, lag)) / 2)
             yield Number("radius", "all", lag, spectral_radius(solution.norms(lag)))
-            yield Number("trace_ratio", "all", lag, solution.trace(False, lag).sum() / cov.rates.sum())
+            yield Number("trace_ratio", "all", lag, solution.trace(False, lag).sum() / (cov.rates.sum() or np.nan))
             yield Number("quadratic_flux", "all", lag, flux)
 
     cutoff = regression.grids.cutoff

@@ -45,7 +45,7 @@ def net_flux(volumes: np.ndarray) -> float:
 def plain_numbers(cov: Covariances) -> Iterator[Number]:
     """Statistics that owe nothing to a method."""
     m = cov.moments
-    seconds, events, changes = float(m.seconds), m.counts.sum(), m.price_powers[0]
+    seconds, events, changes = float(m.seconds), m.counts.sum() or np.nan, m.price_powers[0]
     for event, count in _by_event(m.counts):
         yield Number("count", event, np.nan, count, "events", exact=True)
     yield Number("price_changes", "all", np.nan, changes, "changes", exact=True)
