@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from qhlib.errors import InputError
+from qhlib.machine import collect_less_often
 
 COMMANDS = ("init", "add", "check", "calibrate", "paper", "lab", "export", "clean")
 
@@ -39,3 +40,4 @@ class _Commands(click.Group):
 @click.version_option(package_name="qhlib")
 def main() -> None:
     """Quadratic Hawkes processes for order book events. Commands work on the study in the current folder."""
+    collect_less_often()

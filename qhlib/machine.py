@@ -1,6 +1,8 @@
 """How much work may run side by side, and the memory that it leaves to others."""
 
+import atexit
 import ctypes
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -20,6 +22,12 @@ def default_jobs() -> int:
 
     memory = min([psutil.virtual_memory().available, *memory_limits()])
     return max(1, min(available_cores(), int(memory / JOB_BYTES)))
+
+
+def collect_less_often() -> None:
+    """For a process of qhlib's own. Importing, compiling and drawing make many objects, and little garbage."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)  # a last collection would only delay the exit
 
 
 def trim_heap() -> None:

@@ -43,9 +43,9 @@ def signals(
         heights = np.concatenate([kernel[:1], kernel, [0.0]])
         slopes = np.diff(heights) / np.diff(knots)
         sums, moments = (np.append(0.0, np.cumsum(y)) for y in (x, times * x))
-        return _along_lines(
-            at, np.append(times, np.inf), sums, moments, knots, heights[:-1] - slopes * knots[:-1], slopes
-        )
+        intercepts, result = heights[:-1] - slopes * knots[:-1], np.zeros_like(at)
+        _along_lines(at, np.append(times, np.inf), sums, moments, knots, intercepts, slopes, result)
+        return result
 
     mu_2, sigma_2 = filtered(trend, changes) ** 2, np.maximum(filtered(np.abs(volatility), changes**2), 0)
     return np.array([mu_2, sigma_2, np.divide(mu_2, sigma_2, out=np.zeros_like(mu_2), where=sigma_2 > 0)])
@@ -60,12 +60,12 @@ def _along_lines(
     knots: np.ndarray,
     intercepts: np.ndarray,
     slopes: np.ndarray,
-) -> np.ndarray:
-    """The sum of x_s k(t - s) at each t of `at`, for a k that is straight between knots.
+    result: np.ndarray,
+) -> None:
+    """Add to `result` the sum of x_s k(t - s) at each t of `at`, for a k that is straight between knots.
 
     `sums` and `moments` are the running sums of x and of s x, from 0. `times` ends with infinity.
     """
-    result = np.zeros_like(at)
     for k in range(len(slopes)):
         old = new = 0
         for n in range(len(at)):
@@ -75,7 +75,6 @@ def _along_lines(
                 old += 1
             total = sums[new] - sums[old]
             result[n] += intercepts[k] * total + slopes[k] * (at[n] * total - (moments[new] - moments[old]))
-    return result
 
 
 def lagged_sums(series: np.ndarray, spread: np.ndarray, reach: int, blocks: int) -> list[LaggedSums]:

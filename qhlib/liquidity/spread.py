@@ -78,7 +78,9 @@ def _price_at(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The price at which one side adds up to `volume`, or its last, and whether it falls short."""
     best_prices, best_sizes = (np.ascontiguousarray(side[rows, 0]) for side in (prices, sizes))
-    return _reach(best_prices, best_sizes, *_lines(prices, rows), *_lines(sizes, rows), volume)
+    reached, short = np.empty(len(best_prices)), np.empty(len(best_prices), dtype=bool)
+    _reach(best_prices, best_sizes, *_lines(prices, rows), *_lines(sizes, rows), volume, reached, short)
+    return reached, short
 
 
 def _lines(side: np.ndarray | Levels, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
@@ -98,8 +100,9 @@ def _reach(
     sizes: np.ndarray,
     size_lines: np.ndarray,
     volume: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    reached, short = np.empty(len(best_prices)), np.empty(len(best_prices), dtype=np.bool_)
+    reached: np.ndarray,
+    short: np.ndarray,
+) -> None:
     for row in range(len(best_prices)):
         level, held, line = 0, best_sizes[row], size_lines[row]
         while held < volume and level + 1 < sizes.shape[1] and sizes[line, level + 1] > 0:
@@ -107,4 +110,3 @@ def _reach(
             held += sizes[line, level]
         reached[row] = prices[price_lines[row], level] if level else best_prices[row]
         short[row] = held < volume
-    return reached, short

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from qhlib.liquidity.spread import WIDTHS
 
@@ -53,6 +52,8 @@ def fit_tail(
 
     Seconds are far from independent, so the likelihood gives estimates only: intervals come from resampling blocks.
     """
+    from scipy.optimize import brentq  # slow to import, and reading files has no need of it
+
     stopped, passed = exact[start + 1 : stop + 1], _wider(exact, censored)[start + 1 : stop + 1]
     if np.count_nonzero(stopped) < fewest:
         return Tail(np.nan, np.nan, np.nan)

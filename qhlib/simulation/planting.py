@@ -1,7 +1,6 @@
 """From published ratios and exponents to kernels."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from qhlib.errors import InputError
 from qhlib.simulation.model import Model, spectral_radius, square_integral
@@ -58,6 +57,8 @@ def _self_excitation(s: SimulationSettings) -> np.ndarray:
     if s.base_ratio is None:
         return shares(np.full(6, s.spectral_radius), 0.0)
     excited = 1 - both_sides(s.base_ratio) - both_sides(s.trace_ratio)
+
+    from scipy.optimize import brentq  # slow to import, and reading files has no need of it
 
     def excess(tilt: float) -> float:
         return spectral_radius(shares(excited, tilt)) - s.spectral_radius

@@ -4,6 +4,8 @@ With S_a and Q_a the sums of dP and dP^2 over lag bin a, the price features are,
 and for a <= c the sum of dP_p dP_q over p != q with one lag in each bin (for K). They change only when a price change
 crosses the edge of a bin, so any integral of them is an exact sum over segments. The event features X_jb count the
 events of type j in lag bin b. Times are int64 nanoseconds, and integrals are in seconds.
+
+The compiled loops are handed their arrays, since numba takes seconds to compile any that allocate or search.
 """
 
 from collections.abc import Iterator
@@ -67,32 +69,28 @@ def _features_beside(bins: int) -> list[np.ndarray]:
     return [*(np.flatnonzero(np.isin(involved, (a, a + 1)).any(axis=0)) for a in own), np.arange(feature_count(bins))]
 
 
-@compiled()
-def _rank(times: np.ndarray, instant: int) -> int:
-    """How many of `times` are at or before `instant`. numba takes seconds to compile np.searchsorted."""
-    low, high = 0, len(times)
-    while low < high:
-        middle = (low + high) // 2
-        if times[middle] <= instant:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@compiled()
 def price_features(cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """(segments, features + 1): the price features on each (cuts[k], cuts[k + 1]], then a constant 1."""
     bins = len(edges) - 1
-    features = np.empty((len(cuts) - 1, 2 * bins + bins * (bins + 1) // 2 + 1))
-    older = np.zeros(bins + 1, dtype=np.int64)  # price changes past each edge
-    for a in range(bins + 1):
-        older[a] = _rank(times, cuts[0] - edges[a])
-    sums, squares = np.zeros(bins), np.zeros(bins)
-    for a in range(bins):
-        for change in changes[older[a + 1] : older[a]]:
-            sums[a] += change
-            squares[a] += change**2
+    features = np.empty((len(cuts) - 1, feature_count(bins) + 1))
+    older = np.full(bins + 1, np.searchsorted(times, cuts[0] - edges[-1], side="right"))
+    _follow_prices(cuts, times, changes, edges, older, np.zeros(bins), np.zeros(bins), features)
+    return features
+
+
+@compiled()
+def _follow_prices(
+    cuts: np.ndarray,
+    times: np.ndarray,
+    changes: np.ndarray,
+    edges: np.ndarray,
+    older: np.ndarray,
+    sums: np.ndarray,
+    squares: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    """older[a] counts the price changes that are past edge a. `sums` and `squares` are S and Q, as the cuts go by."""
+    bins = len(edges) - 1
     for k in range(len(cuts) - 1):
         for a in range(bins + 1):
             while older[a] < len(times) and times[older[a]] + edges[a] <= cuts[k]:
@@ -100,41 +98,51 @@ def price_features(cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edg
                 older[a] += 1
                 if a < bins:
                     sums[a] += change
-                    squares[a] += change**2
+                    squares[a] += change * change
                 if a > 0:
                     emptied = older[a] == older[a - 1]  # then leave no rounding error behind
                     sums[a - 1] = 0.0 if emptied else sums[a - 1] - change
-                    squares[a - 1] = 0.0 if emptied else squares[a - 1] - change**2
+                    squares[a - 1] = 0.0 if emptied else squares[a - 1] - change * change
         row, f = features[k], 2 * bins
         for a in range(bins):
             row[a], row[bins + a] = sums[a], squares[a]
-            row[f] = sums[a] ** 2 - squares[a] if older[a] - older[a + 1] > 1 else 0.0
+            row[f] = sums[a] * sums[a] - squares[a] if older[a] - older[a + 1] > 1 else 0.0
             for c in range(1, bins - a):
                 row[f + c] = 2 * sums[a] * sums[a + c]
             f += bins - a
         row[f] = 1.0
-    return features
 
 
-@compiled()
 def flows_by_segment(
     cuts: np.ndarray, times: np.ndarray, types: np.ndarray, price_times: np.ndarray, changes: np.ndarray
 ) -> np.ndarray:
     """(segments, 8): the events of each type in each (cuts[k], cuts[k + 1]], then the sums of dP^2 and of dP."""
     flows = np.zeros((len(cuts) - 1, 8))
-    n, p = _rank(times, cuts[0]), _rank(price_times, cuts[0])
+    n, p = (np.searchsorted(each, cuts[0], side="right") for each in (times, price_times))
+    _add_flows(cuts, times[n:], types[n:], price_times[p:], changes[p:], flows)
+    return flows
+
+
+@compiled()
+def _add_flows(
+    cuts: np.ndarray,
+    times: np.ndarray,
+    types: np.ndarray,
+    price_times: np.ndarray,
+    changes: np.ndarray,
+    flows: np.ndarray,
+) -> None:
+    n = p = 0
     for k in range(len(cuts) - 1):
         while n < len(times) and times[n] <= cuts[k + 1]:
             flows[k, types[n]] += 1
             n += 1
         while p < len(price_times) and price_times[p] <= cuts[k + 1]:
-            flows[k, 6] += changes[p] ** 2
+            flows[k, 6] += changes[p] * changes[p]
             flows[k, 7] += changes[p]
             p += 1
-    return flows
 
 
-@compiled()
 def event_integrals(
     cuts: np.ndarray, times: np.ndarray, types: np.ndarray, edges: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -144,29 +152,52 @@ def event_integrals(
     The integral is a second difference of I_j(u), the sum of u - t over the events t <= u of type j. I_j may wrap
     around in int64, but its differences are exact.
     """
-    oldest, newest = _rank(times, cuts[0] - edges[-1] - 1), _rank(times, cuts[-1])
-    padded = np.full(newest - oldest + 9, np.iinfo(np.int64).max)
-    running = np.zeros((newest - oldest + 1, 12), dtype=np.int64)  # counts, then sums of times
-    for n in range(newest - oldest):
-        padded[n] = times[oldest + n]
+    bins = len(edges) - 1
+    near = slice(*np.searchsorted(times, [cuts[0] - edges[-1] - 1, cuts[-1]], side="right"))
+    padded = np.append(times[near], np.full(9, np.iinfo(np.int64).max))
+    running = np.empty((len(padded), 12), dtype=np.int64)
+    running[0] = 0
+    _add_up(padded, types[near], running)
+    ranks = np.searchsorted(padded, cuts[0] - edges, side="right").astype(np.uint64)
+    current, previous = np.zeros(6 * len(edges), dtype=np.int64), np.zeros(6 * bins, dtype=np.int64)
+    integrals, at_ends = np.empty((len(cuts), 6 * bins)), np.zeros((weights.shape[1], bins, 6))
+    _integrate(cuts, padded, edges, weights, running, ranks, current, previous, np.zeros(6 * bins), integrals, at_ends)
+    return integrals.reshape(len(cuts), bins, 6), at_ends
+
+
+@compiled()
+def _add_up(times: np.ndarray, types: np.ndarray, running: np.ndarray) -> None:
+    """running[n]: among the first n events, the count of each type, then the sum of each type's times."""
+    for n in range(len(types)):
         for j in range(12):
             running[n + 1, j] = running[n, j]
-        running[n + 1, types[oldest + n]] += 1
-        running[n + 1, types[oldest + n] + 6] += padded[n]
-    integrals = np.empty((len(cuts), (len(edges) - 1) * 6))
-    so_far = np.zeros((len(edges) - 1) * 6)
-    at_ends = np.zeros((weights.shape[1], len(edges) - 1, 6))
-    ranks = np.empty(len(edges), dtype=np.uint64)
-    for e in range(len(edges)):
-        ranks[e] = _rank(padded, cuts[0] - edges[e])
-    current, previous = np.zeros(len(edges) * 6, dtype=np.int64), np.zeros((len(edges) - 1) * 6, dtype=np.int64)
+        running[n + 1, types[n]] += 1
+        running[n + 1, types[n] + 6] += times[n]
+
+
+@compiled()
+def _integrate(
+    cuts: np.ndarray,
+    times: np.ndarray,
+    edges: np.ndarray,
+    weights: np.ndarray,
+    running: np.ndarray,
+    ranks: np.ndarray,
+    current: np.ndarray,
+    previous: np.ndarray,
+    so_far: np.ndarray,
+    integrals: np.ndarray,
+    at_ends: np.ndarray,
+) -> None:
+    """At each cut, ranks[e] counts the events past edge e and `current` has I_j there. `previous` keeps the
+    differences of I_j across the bins at the cut before."""
     for k in range(len(cuts)):
         for e in range(len(edges)):
             u, n = cuts[k] - edges[e], ranks[e]
-            while padded[n + np.uint64(7)] <= u:
+            while times[n + np.uint64(7)] <= u:
                 n += np.uint64(8)
             for stride in (np.uint64(4), np.uint64(2), np.uint64(1)):
-                n += stride * np.uint64(padded[n + stride - np.uint64(1)] <= u)
+                n += stride * np.uint64(times[n + stride - np.uint64(1)] <= u)
             ranks[e] = n
             for j in range(6):
                 current[np.uint64(6 * e + j)] = running[n, j] * u - running[n, j + 6]
@@ -180,4 +211,3 @@ def event_integrals(
                 for e in range(len(edges) - 1):
                     for j in range(6):
                         at_ends[w, e, j] += weights[k - 1, w] * (running[ranks[e], j] - running[ranks[e + 1], j])
-    return integrals.reshape(len(cuts), len(edges) - 1, 6), at_ends

@@ -75,7 +75,8 @@ def zumbach_kernels(fit: Fit, planted: Kernels | None = None, *, smooth: bool = 
 def contributions(markets: Fit | Sequence[Results], planted: Kernels | None = None, *, method: str = "paper") -> Figure:
     """Figure 5. The volume that quadratic feedback brings about, and its net flux (Eq. 13).
 
-    `markets` is one Fit, with its `planted` truth if any, or several runs, which are drawn by `method`.
+    `markets` is one Fit, with its `planted` truth if any, or several runs, which are drawn by `method`. Those
+    with undetermined parts come last.
     """
     if isinstance(markets, Fit):
         method, rows = markets.method, {markets.label or "This market": Numbers.of(markets, planted)}
@@ -83,7 +84,7 @@ def contributions(markets: Fit | Sequence[Results], planted: Kernels | None = No
         raise InputError('runs bring their own planted truth; to choose their method, write method="joint"')
     else:
         every = by_market(markets, method).items()
-        rows = dict(sorted(every, key=lambda row: bool(row[1]("quadratic_flux").doubt)))  # the undetermined come last
+        rows = dict(sorted(every, key=lambda row: [bool(row[1](f"{term}_flux").doubt) for term in liquidity.TERMS]))
     caption = f"""Quadratic feedback on one side of the book ({method} method). (a) The volume that it brings about, in
         all and through volatility and trends. (b) Each order type's share, in magnitude: limit orders below the dotted
         line mean a drain, if no part is negative. (c) The net flux. Lines are 95% intervals."""

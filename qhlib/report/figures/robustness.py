@@ -39,6 +39,7 @@ def robustness(fit: Fit, planted: Kernels | None = None) -> Figure:
             if planted:
                 ax.axhline(numbers(name).planted, **style.PLANTED)
         left.set(ylabel=label, xscale="log")
+        _crop(left, rows)
         if periods.empty:
             right.text(0.5, 0.5, "Too little data to split.", transform=right.transAxes, ha="center", size=8)
     axes[0, 0].set_title("(a) by baseline and cut-off")
@@ -53,6 +54,14 @@ def robustness(fit: Fit, planted: Kernels | None = None) -> Figure:
     caption = """The joint method under other choices, with 95% intervals. (a) Base rates are freer to the left, and a
         filled point is the stiffest baseline that the data allow. (b) Equal parts of the data, each fitted alone."""
     return style.captioned(figure, caption)
+
+
+def _crop(ax: Axes, rows: pd.DataFrame) -> None:
+    """Let an interval that is far wider than the rest run off the panel, and not flatten the others."""
+    reach = 3 * (rows.high - rows.low).median()
+    if (rows.high - rows.low).max() > 2 * reach:
+        low, high = ax.get_ylim()
+        ax.set_ylim(max(low, rows.value.min() - reach), min(high, rows.value.max() + reach))
 
 
 def _points(ax: Axes, x: pd.Series, rows: pd.DataFrame, colour: str, line: str) -> None:

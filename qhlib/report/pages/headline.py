@@ -28,7 +28,8 @@ def headline(summary: pd.DataFrame) -> pd.DataFrame:
     """
     summary = summary.astype({"method": object, "event": object}).fillna({"method": "", "event": "all", "cutoff": 0})
     summary = summary[summary["event"] == "all"]
-    constant = (summary["value"][summary["quantity"] == "baseline_windows"] == 1).any()
+    counts = summary.groupby("quantity")["value"].first()
+    baseline = {counts.get("days"): "day", 1: "whole run"}.get(counts.get("baseline_windows", 0), "")
     rows = []
     for quantity, title in HEADLINE.items():
         found = summary[summary["quantity"] == quantity]
@@ -40,13 +41,13 @@ def headline(summary: pd.DataFrame) -> pd.DataFrame:
         else:
             cutoffs = cutoffs[-1:]
         for cutoff in cutoffs:
-            numbers = {n.method: _text(n, constant) for n in found[found["cutoff"] == cutoff].itertuples()}
+            numbers = {n.method: _text(n, baseline) for n in found[found["cutoff"] == cutoff].itertuples()}
             numbers = {method: numbers.get(method, numbers.get("", "")) for method in METHODS}
             rows.append({"quantity": title, **numbers, "cut-off": f"{cutoff:g} s" if cutoff else ""})
     return pd.DataFrame(rows)
 
 
-def _text(number: Any, constant_baseline: bool) -> str:
+def _text(number: Any, baseline: str) -> str:
     if pd.isna(number.value):
         return "undetermined"
     match number.quantity:
@@ -55,7 +56,7 @@ def _text(number: Any, constant_baseline: bool) -> str:
         case "radius_range":
             return f"{number.low:z.3f} to {number.high:z.3f}"
         case "baseline_window":
-            return "whole run" if constant_baseline else f"{number.value:,.0f} s"
+            return baseline or f"{number.value:,.0f} s"
         case "trend_p_value":
             return f"{number.value:.2g}"
     return f"{number.value:z.3f}" + ("" if pd.isna(number.low) else f" [{number.low:z.3f}, {number.high:z.3f}]")

@@ -7,6 +7,9 @@ import gc
 import importlib
 import signal
 
+from qhlib.machine import collect_less_often
+
+collect_less_often()
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the process that runs the notebooks
 
 for name in (

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from qhlib.errors import InputError
+from qhlib.machine import collect_less_often
 from qhlib.study.workers.cache import code_digest
 
 R = TypeVar("R")
@@ -82,6 +83,7 @@ def _start_worker(lifeline: Connection) -> None:
         wait([lifeline])
         os._exit(1)
 
+    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
