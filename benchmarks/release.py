@@ -16,10 +16,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import qhlib
 from benchmarks.common import ROOT, show, watched
 
 COMMITS = ("d90f720", "HEAD")
+TURNS = {"first": 3}  # a short part is run in turns, and its median taken
 Cost = tuple[float, float]  # seconds, and peak bytes
 
 
@@ -30,6 +33,11 @@ def export(commit: str, folder: Path) -> Path:
         (folder / "data" / "raw").mkdir(exist_ok=True)
         shutil.copy(path, folder / "data" / "raw")
     return folder
+
+
+def cold(work: Callable[[Path], Cost], commit: str) -> Cost:
+    with tempfile.TemporaryDirectory() as scratch:
+        return work(export(commit, Path(scratch)))
 
 
 def run(tree: Path, *words: object, module: str = "qhlib") -> Cost:
@@ -76,8 +84,8 @@ def main(*wanted: str) -> None:
 
     def row(name: str) -> list[str]:
         title, work = parts[name]
-        with tempfile.TemporaryDirectory() as scratch:
-            (then, then_bytes), (now, now_bytes) = (work(export(commit, Path(scratch, commit))) for commit in COMMITS)
+        costs = [[cold(work, commit) for commit in COMMITS] for _ in range(TURNS.get(name, 1))]
+        (then, then_bytes), (now, now_bytes) = np.median(costs, axis=0)
         return [
             title,
             f"{now:.0f} / {then:.0f}",

@@ -2,11 +2,16 @@
 
 import atexit
 import ctypes
+import functools
 import gc
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 JOB_BYTES = 1.4e9  # what one process needs to calibrate a recorded day of ten million events and ten levels
 
@@ -22,6 +27,22 @@ def default_jobs() -> int:
 
     memory = min([psutil.virtual_memory().available, *memory_limits()])
     return max(1, min(available_cores(), int(memory / JOB_BYTES)))
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread (until the block ends, if used in a `with`), as its rounding depends on their number.
+
+    It is faster too, since numpy's threads and scipy's get in each other's way on matrices this small.
+    """
+    return _libraries().limit(limits=1)
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    """Looking for them takes longer than measuring a small day."""
+    import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, and only what is loaded can be limited)
+
+    return ThreadpoolController()
 
 
 def collect_less_often() -> None:

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from qhlib.errors import InputError
 from qhlib.estimation import methods
@@ -19,7 +18,7 @@ from qhlib.estimation.fit import Fit
 from qhlib.estimation.moments.grids import Grids, choose_grids, default_cutoff, timing
 from qhlib.estimation.moments.sums import Moments, measure
 from qhlib.estimation.plan import Plan, make_plan, survey
-from qhlib.machine import available_cores
+from qhlib.machine import available_cores, one_thread
 from qhlib.market.analysis import Analysis
 from qhlib.market.day import Day
 from qhlib.market.tape import Tape, label_of
@@ -118,8 +117,8 @@ def threads(jobs: int | None) -> Iterator[Callable[..., Iterator[Any]]]:
     """A `map` over `jobs` threads. BLAS is held to one meanwhile, as its rounding depends on their number."""
     if jobs is not None and (not isinstance(jobs, Integral) or jobs < 1):
         raise InputError(f"jobs must be a whole number of threads, at least 1, not {jobs!r}")
-    with threadpool_limits(1), ThreadPoolExecutor(jobs or available_cores()) as pool:
-        yield pool.map
+    with one_thread(), ThreadPoolExecutor(jobs or available_cores()) as pool:
+        yield map if jobs == 1 else pool.map
 
 
 def _prepared(tapes: list[Tape], analysis: Analysis, each: Callable[..., Iterator[Any]]) -> list[PreparedDay]:

@@ -26,6 +26,7 @@ from qhlib.estimation.results.frames import curve_frame, headline, summary_frame
 from qhlib.estimation.results.kernels import Kernels, terms_frame
 from qhlib.estimation.results.quantities import Number, mirror_parts
 from qhlib.estimation.solution import Solution
+from qhlib.machine import one_thread
 from qhlib.market.day import Day
 from qhlib.market.tape import EVENTS, KINDS, Tape
 from qhlib.market.ties import untied
@@ -68,7 +69,8 @@ class Fit:
         self.method, self.label, self.cutoff, self.smooth = method, label, grids.cutoff, smooth
         self.grids, self.prepare = grids, prepare
         self._asked, self._given_notes = baseline, list(notes)
-        self._estimator = Joint(blocks, grids, baseline) if method == "joint" else Paper(blocks, grids)
+        with one_thread():
+            self._estimator = Joint(blocks, grids, baseline) if method == "joint" else Paper(blocks, grids)
         self.measured, self.baseline = self._estimator.measured, self._estimator.baseline
         self._raw = self._estimator.solution
 
@@ -177,7 +179,8 @@ class Fit:
         """
         if not isinstance(self._estimator, Joint):
             raise InputError("robustness is for a fit by method='joint': the paper's has one constant baseline")
-        return self._estimator.robustness.copy()
+        with one_thread():
+            return self._estimator.robustness.copy()
 
     def simulate(self, duration: float, seed: int = 0) -> Day:
         """A day of the fitted model, under an outside martingale price with the data's Delta_2, gaps and kurtosis."""
@@ -251,11 +254,13 @@ class Fit:
 
     @cached_property
     def _kernels(self) -> Kernels:
-        return self._estimator.kernels(self.smooth)
+        with one_thread():
+            return self._estimator.kernels(self.smooth)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        parts = [self._estimator.plain, self._kernels.summary(), self._diagnostics(), *self._estimator.tests]
+        with one_thread():
+            parts = [self._estimator.plain, self._kernels.summary(), self._diagnostics(), *self._estimator.tests]
         return pd.concat(parts, ignore_index=True)
 
     def _diagnostics(self) -> pd.DataFrame:

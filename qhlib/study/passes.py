@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from qhlib.estimation.calibration import threads
 from qhlib.estimation.fit import Fit
 from qhlib.estimation.methods import METHODS
 from qhlib.estimation.moments.grids import Grids
@@ -23,7 +24,7 @@ from qhlib.estimation.results.quantities import Number
 from qhlib.liquidity import analysis as liquidity
 from qhlib.liquidity.signals import LaggedSums
 from qhlib.liquidity.spread import SpreadTimes
-from qhlib.machine import trim_heap
+from qhlib.machine import one_thread, trim_heap
 from qhlib.market.analysis import Analysis
 from qhlib.market.preparation import Preparation
 from qhlib.market.tape import Tape
@@ -31,7 +32,7 @@ from qhlib.resampling import Additive, grouped
 from qhlib.study.checking import Inspection, inspect
 from qhlib.study.sources import SimulatedDay, Source
 from qhlib.study.workers.cache import Cache, code_digest, digest
-from qhlib.study.workers.executors import Executor, one_thread
+from qhlib.study.workers.executors import Executor
 
 SMALL_BOOK = 30_000  # rows times levels: about a megabyte
 STORED_ROWS = 40_000_000  # of larger days, from their survey until they are measured: about a gigabyte
@@ -90,7 +91,8 @@ def analyse(days: Sequence[Source], analysis: Analysis, label: str, cache: Cache
     counts = plan.blocks([plan.prepare.duration(day.activity) for day in surveys])
     jobs = [_Job(day, count, plan.prepare, plan.grids, sampling) for day, count in zip(days, counts, strict=True)]
 
-    measured = executor.map(partial(_blocks, cache), jobs, f"{label}: measuring days")
+    cores = executor.jobs if len(days) == 1 else 1  # a lone day has them all, for its blocks
+    measured = executor.map(partial(_blocks, cache, cores), jobs, f"{label}: measuring days")
     blocks = grouped((block for day in measured for block in day), sum(counts))
     with one_thread():
         fits = {method: plan.fit([block.moments for block in blocks], method, label) for method in METHODS}
@@ -141,7 +143,7 @@ def _surveyed(cache: Cache, analysis: Analysis, days: int, source: Source) -> tu
     return cache.remember("surveys", key, compute)
 
 
-def _measured(cache: Cache, job: _Job) -> tuple[list[Moments], liquidity.SpreadDay]:
+def _measured(cache: Cache, job: _Job, cores: int = 1) -> tuple[list[Moments], liquidity.SpreadDay]:
     def compute() -> tuple[list[Moments], liquidity.SpreadDay]:
         tape = _tape(cache, job.source)
         trim_heap()
@@ -151,13 +153,14 @@ def _measured(cache: Cache, job: _Job) -> tuple[list[Moments], liquidity.SpreadD
             cache.drop("tapes", _tape_key(job.source))
         del tape  # its book is most of the memory
         trim_heap()
-        return [measure(day, job.grids, True, k, job.blocks) for k in range(job.blocks)], spread
+        with threads(cores) as each:
+            return list(each(partial(measure, day, job.grids, True, blocks=job.blocks), range(job.blocks))), spread
 
     return cache.remember("moments", job.key, compute)
 
 
-def _blocks(cache: Cache, job: _Job) -> list[_Block]:
-    moments, spread = _measured(cache, job)
+def _blocks(cache: Cache, cores: int, job: _Job) -> list[_Block]:
+    moments, spread = _measured(cache, job, cores)
     return list(map(_Block, moments, spread.times))
 
 

@@ -18,6 +18,7 @@ from qhlib.estimation.plan import SHOWN_LAGS
 from qhlib.estimation.planted import planted
 from qhlib.estimation.results.caveats import disagreements
 from qhlib.estimation.results.kernels import Kernels
+from qhlib.machine import one_thread
 from qhlib.market import price
 from qhlib.market.clock import BIN
 from qhlib.market.day import Day
@@ -30,7 +31,7 @@ from qhlib.study.recorded import files_of, unassigned_rows
 from qhlib.study.sources import SimulatedDay, Source, days_of
 from qhlib.study.template import find_root
 from qhlib.study.workers.cache import Cache, code_digest, digest
-from qhlib.study.workers.executors import Executor, one_thread
+from qhlib.study.workers.executors import Executor
 
 When = dt.date | str | None
 

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Protocol
 
 from qhlib.errors import InputError
+from qhlib.machine import one_thread
 from qhlib.market.tape import Tape
 from qhlib.simulation.book import Market, build_market, trading_dates
 from qhlib.study.instruments import Instrument
 from qhlib.study.recorded import recorded_days
 from qhlib.study.workers.cache import Cache, code_digest, digest
-from qhlib.study.workers.executors import Executor, one_thread
+from qhlib.study.workers.executors import Executor
 
 
 class Source(Protocol):

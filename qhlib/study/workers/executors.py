@@ -13,8 +13,8 @@ from typing import Any, Self, TypeVar
 from tqdm import tqdm
 
 from qhlib.errors import InputError
-from qhlib.machine import default_jobs, trim_heap
-from qhlib.study.workers.pools import ClusterPool, LocalPool, one_thread
+from qhlib.machine import default_jobs, one_thread, trim_heap
+from qhlib.study.workers.pools import ClusterPool, LocalPool
 from qhlib.study.workers.progress import progress
 
 T = TypeVar("T")

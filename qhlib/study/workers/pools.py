@@ -1,7 +1,6 @@
 """The two kinds of worker pool behind an Executor."""
 
 import concurrent.futures as futures
-import functools
 import multiprocessing
 import os
 import signal
@@ -9,32 +8,17 @@ import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
 from qhlib.errors import InputError
-from qhlib.machine import collect_less_often
+from qhlib.machine import collect_less_often, one_thread
 from qhlib.study.workers.cache import code_digest
 
 R = TypeVar("R")
 
 CONNECT_SECONDS = 20
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread (until the block ends, if used in a `with`), as its rounding depends on their number."""
-    return _libraries().limit(limits=1)
-
-
-@functools.cache
-def _libraries() -> ThreadpoolController:
-    """Looking for them takes longer than measuring a small day."""
-    import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, and only what is loaded can be limited)
-
-    return ThreadpoolController()
 
 
 def _call_in_worker(call: Callable[[], R]) -> R:
