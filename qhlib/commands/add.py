@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from qhlib.errors import InputError
+from qhlib.study.warm import compiling_meanwhile
 
 
 @click.command()
@@ -36,11 +37,6 @@ from qhlib.errors import InputError
 @click.option("--jobs", "-j", type=int, metavar="N", help="Processes. Default: one a core, as far as memory allows.")
 def add(name: str, columns: tuple[str, ...], force: bool, jobs: int | None, **settings: Any) -> None:
     """Read files, folders or globs of market data, and write data/instruments/NAME.toml."""
-    from qhlib.study.adding import add_instrument
-    from qhlib.study.template import find_root
-    from qhlib.study.workers.cache import Cache
-    from qhlib.study.workers.executors import Executor
-
     if malformed := [pair for pair in columns if "=" not in pair]:
         raise InputError(f"--column {malformed[0]!r}: write OURS=THEIRS, as in --column time=stamp.")
     mapped: dict[str, list[str]] = {}
@@ -48,6 +44,12 @@ def add(name: str, columns: tuple[str, ...], force: bool, jobs: int | None, **se
         mapped.setdefault(ours, []).append(theirs)
     settings["columns"] = {ours: names[0] if len(names) == 1 else names for ours, names in mapped.items()} or None
     given = {key: value for key, value in settings.items() if value is not None}
-    root = find_root()
-    with Executor(jobs) as executor:
-        click.echo("\n".join(add_instrument(root, name, given, Cache(root), executor, replace=force)))
+    with compiling_meanwhile(jobs):
+        from qhlib.study.adding import add_instrument
+        from qhlib.study.template import find_root
+        from qhlib.study.workers.cache import Cache
+        from qhlib.study.workers.executors import Executor
+
+        root = find_root()
+        with Executor(jobs) as executor:
+            click.echo("\n".join(add_instrument(root, name, given, Cache(root), executor, replace=force)))
