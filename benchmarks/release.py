@@ -24,6 +24,14 @@ from benchmarks.common import ROOT, show, watched
 COMMITS = ("d90f720", "HEAD")
 TURNS = {"first": 3}  # a short part is run in turns, and its median taken
 Cost = tuple[float, float]  # seconds, and peak bytes
+AGAINST_THE_TRUTH = """
+import qhlib
+run = qhlib.open_run("eurostoxx-sim")
+keys = ["quantity", "event", "cutoff"]
+found = run.summary().merge(run.planted.summary()[[*keys, "value"]].rename(columns={"value": "planted"}), on=keys)
+shown = found.quantity.str.fullmatch("spectral_radius|hawkes_exponent|(base|trace|effective_tr...)_ratio")
+print(found[shown & (found.event == "all") & (found.cutoff == 1000)].round(4).to_string(index=False), flush=True)
+"""
 
 
 def export(commit: str, folder: Path) -> Path:
@@ -60,12 +68,11 @@ def stock(tree: Path, samples: Path) -> Cost:
 
 
 def days(tree: Path, count: int) -> Cost:
-    """Each commit's own EURO STOXX stand-in."""
+    """Each commit's own EURO STOXX stand-in. What it recovers is printed too."""
     path = tree / "data" / "instruments" / "eurostoxx-sim.toml"
     path.write_text(re.sub(r"(?m)^days = \d+", f"days = {count}", path.read_text()))
     cost = run(tree, "calibrate", "eurostoxx-sim")
-    summary = (tree / "tables" / "eurostoxx-sim" / "summary.csv").read_text()
-    print(*re.findall(r"(?m)^(?:spectral_radius|base_ratio|trace_ratio),\w+,all,1000\b.*", summary), sep="\n")
+    subprocess.run([sys.executable, "-c", AGAINST_THE_TRUTH], cwd=tree, check=True)
     return cost
 
 
