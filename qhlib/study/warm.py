@@ -33,8 +33,13 @@ def fit_noise() -> None:
 
     rng = np.random.default_rng(0)
     times, types = np.sort(rng.uniform(0, 100, 2000)), rng.integers(0, 6, 2000)
-    prices = {"price_times": times[::10], "price_changes": rng.normal(size=200)}
-    day = qhlib.Day(duration=100.0, event_times=times, event_types=types, **prices)
+    day = qhlib.Day(
+        duration=100.0,
+        event_times=times,
+        event_types=types,
+        price_times=times[::10],
+        price_changes=rng.normal(size=200),
+    )
     qhlib.calibrate(day, "joint", 10, jobs=1).summary()
 
 
