@@ -12,6 +12,7 @@ from qhlib.compiled import compiled
 from qhlib.simulation.lanes import scale_row
 
 EMPTY = 0.001  # the book has emptied when the drain leaves this share of the volume behind the best
+DRAIN_STEP = 0.5  # seconds between reviews of the levels behind the best
 REFILL = 0.01  # chance, at each event, that one level behind the best is drawn afresh
 PAYBACK = 500  # orders over which sizes make up for large orders inside the spread, and keep their planted means
 
@@ -77,7 +78,7 @@ class State(NamedTuple):
     terms: np.ndarray  # (6, M): the parts of each intensity that are linear in dN, dP and dP^2
     flat: np.ndarray  # (6 M,): the same memory
     trends: np.ndarray  # (shapes, M)
-    outflow: np.ndarray  # (M,): that due to volatility, as it will be at the next stop
+    outflow: np.ndarray  # (M,): that due to volatility, as it will be at the next review
     quotes: np.ndarray  # (2,): bid and ask, in ticks
     queues: np.ndarray  # (2, levels); behind the best, as they would be without the drain
     surplus: np.ndarray  # (6,): volume so far, beyond the planted means
@@ -111,6 +112,9 @@ def thin(
         stopped = now + step >= stops.times[s.stop]
         if stopped:
             step = stops.times[s.stop] - now
+        while book.pull and s.reviewed + DRAIN_STEP <= min(now + step, end):
+            _drain(kernels, book, state, now)
+            stale = True
         now += step
         if not now <= end:
             break
@@ -127,9 +131,6 @@ def thin(
         if stopped:
             change = stops.changes[s.stop]
             s.stop += 1
-            if book.pull:
-                _drain(kernels, book, state, now, stops.times[s.stop])
-                stale = True
         elif kind < 6:
             for m in range(len(terms)):
                 terms[m] += kernels.offspring[kind, m]
@@ -147,7 +148,7 @@ def thin(
                 out.best[n, 0], out.best[n, 1], out.books[n] = queues[0, 0], queues[1, 0], books - 1
             n += 1
         if stopped or change != 0.0:
-            _feed_back(kernels, state, change, stops.times[s.stop] - now)
+            _feed_back(kernels, state, change, max(s.reviewed + DRAIN_STEP - now, 0.0))
             bound = _advance(kernels, state, 0.0, stops.levels[s.stop])
     s.now, s.bound = now, bound
     return n, books
@@ -187,14 +188,14 @@ def _fade(x: float) -> float:
 
 
 @compiled(**_HELPER)
-def _feed_back(kernels: Kernels, state: State, change: float, until_stop: float) -> None:
+def _feed_back(kernels: Kernels, state: State, change: float, until_review: float) -> None:
     """Add a price change to all that remembers one."""
     for m in range(len(kernels.decays)):
         for i in range(6):
             state.terms[i, m] += change * (kernels.linear[i, m] + change * kernels.volatility[i, m])
         for shape in range(len(state.trends)):
             state.trends[shape, m] += change * kernels.trends[shape, m]
-        state.outflow[m] += change * change * kernels.volatility_outflow[m] * _fade(kernels.decays[m] * until_stop)
+        state.outflow[m] += change * change * kernels.volatility_outflow[m] * _fade(kernels.decays[m] * until_review)
 
 
 @compiled(**_HELPER)
@@ -218,7 +219,7 @@ def _trade(kind: int, book: Book, state: State, rng: np.random.Generator) -> tup
             size = min(size, queues[side, 0])  # a cancellation stops at its own queue; a market order walks on
         queues[side, 0] += size if action == 1 else -size
         while queues[side, 0] <= 0:
-            queues[side, 1] = np.ceil(queues[side, 1] * (fill + book.comeback * (1 - fill))) + queues[side, 0]
+            queues[side, 1] = _share(queues[side, 1], fill + book.comeback * (1 - fill)) + queues[side, 0]
             for level in range(last):
                 queues[side, level] = queues[side, level + 1]
             quotes[side] -= inward
@@ -228,8 +229,8 @@ def _trade(kind: int, book: Book, state: State, rng: np.random.Generator) -> tup
 
 
 @compiled(**_HELPER)
-def _drain(kernels: Kernels, book: Book, state: State, now: float, next_stop: float) -> None:
-    """Let the feedback act on the levels behind the best, since the last stop.
+def _drain(kernels: Kernels, book: Book, state: State, now: float) -> None:
+    """Let the feedback act on the levels behind the best, up to the next review. Nothing jumps from `now` until then.
 
     With J the net volume a second that quadratic feedback takes from a best queue (as in Eq. 13, with the sign
     reversed), the share f of their volume that is left follows
@@ -237,25 +238,42 @@ def _drain(kernels: Kernels, book: Book, state: State, now: float, next_stop: fl
         df/dt = (1 - f) / recovery - pull J f        (without the last f while J < 0).
 
     Cancellations take from a level in proportion to what it holds, and limit orders do not.
+
+    A review is not one of the Stops. Thinning that starts afresh so often magnifies rounding errors, until two
+    processors give different days.
     """
     s, outflow = state.scalars[0], 0.0
+    s.reviewed += DRAIN_STEP
     for shape in range(len(state.trends)):
-        outflow += kernels.trend_outflow[shape] * state.squares[0, shape]
+        trend = 0.0
+        for m in range(len(kernels.decays)):
+            trend += state.trends[shape, m] * _fade(kernels.decays[m] * (s.reviewed - now))
+        outflow += kernels.trend_outflow[shape] * trend * trend
     for m in range(len(state.outflow)):
         outflow += state.outflow[m]
-        state.outflow[m] *= _fade(kernels.decays[m] * (next_stop - now))
+        state.outflow[m] *= _fade(kernels.decays[m] * DRAIN_STEP)
     pull = book.pull * outflow
     arriving, leaving = 1 / book.recovery + max(-pull, 0.0), 1 / book.recovery + max(pull, 0.0)
-    kept = _fade(leaving * (now - s.reviewed))
-    s.fill, s.reviewed = kept * s.fill + (1 - kept) * arriving / leaving, now
+    kept = _fade(leaving * DRAIN_STEP)
+    s.fill = kept * s.fill + (1 - kept) * arriving / leaving
     if s.fill < EMPTY:
-        s.emptied = min(s.emptied, now)
+        s.emptied = min(s.emptied, s.reviewed)
 
 
 @compiled(**_HELPER)
 def _lots(mean: float, rng: np.random.Generator) -> float:
     """A whole number, at least 1, with this mean and an exponential tail."""
     return np.floor(1.0 + max(mean - 1.0, 0.0) * rng.standard_exponential() + rng.random())
+
+
+@compiled(**_HELPER)
+def _share(lots: float, share: float) -> float:
+    """That share of the lots, rounded up.
+
+    A share such as 1/7 often gives a whole number. Its last bit differs between processors and must not add a lot,
+    or the rest of the day would differ too.
+    """
+    return np.ceil(lots * share * (1 - 1e-9))
 
 
 @compiled(**_HELPER)
@@ -282,4 +300,4 @@ def _record(out: Rows, index: int, state: State) -> None:
         out.quotes[index, side] = state.quotes[side]
         out.queues[index, side, 0] = state.queues[side, 0]
         for level in range(1, state.queues.shape[1]):
-            out.queues[index, side, level] = np.ceil(state.queues[side, level] * state.scalars[0].fill)
+            out.queues[index, side, level] = _share(state.queues[side, level], state.scalars[0].fill)

@@ -15,7 +15,6 @@ from qhlib.simulation.model import OUTFLOW, Model, spectral_radius
 HEADROOM = 8  # a day with this many times the expected events has exploded
 MOST_EVENTS = 20_000_000  # a day, on average
 CHUNK = 2**15  # events made at a time
-DRAIN_STEP = 0.5  # seconds between updates of the levels behind the best
 RUNAWAY = 30  # events have run away when a whole chunk of them comes at this many times the expected rate
 
 _NO_BOOK = Book(0, np.ones(6), 1.0, 1.0, np.zeros(0))
@@ -61,8 +60,7 @@ def simulate(
     if (radius := spectral_radius(model.norms)) >= 1:
         raise InputError(f"the model is explosive: its spectral radius is {radius:.3f}, and must be below 1")
     if isinstance(price, Book):
-        book, times = price, np.arange(-warm_up, duration, DRAIN_STEP) if price.pull else np.zeros(0)
-        changes = np.zeros(len(times))
+        book, times, changes = price, np.zeros(0), np.zeros(0)
     else:
         book, (times, changes) = _NO_BOOK, price
     activity = activity or steady(-warm_up, duration)

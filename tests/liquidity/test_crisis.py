@@ -13,9 +13,9 @@ from qhlib import findings, plots
 from qhlib.liquidity.crisis import binomial_frame, hump, stress_test
 from qhlib.market import price
 from qhlib.simulation.book import build_market
+from qhlib.simulation.loop import DRAIN_STEP
 from qhlib.simulation.model import OUTFLOW
 from qhlib.simulation.settings import SimulationSettings
-from qhlib.simulation.thinning import DRAIN_STEP
 from tests.markets import NO_FEEDBACK
 
 BOOK = {"memory": 20, "queue_size": 200, "opening_size": 70, "levels": 10, "trace_ratio": (0.07, 0.04, 0.05)}

@@ -88,6 +88,26 @@ def test_a_version_1_instrument_keeps_its_days(settings, events, last):
     assert (len(times), times[-1]) == (events, pytest.approx(last, abs=1e-6))
 
 
+@pytest.mark.parametrize("drain", [0, 6])
+@pytest.mark.parametrize("held", [False, True], ids=["moving depth", "depth at its mean"])
+def test_the_last_bits_of_a_processor_do_not_change_a_day(drain, held):
+    stand_in = load_instrument(template_root(), "eurostoxx-sim").simulation
+    small = build_market(
+        stand_in.model_copy(update={"duration": 3000, "pilot_days": 1, "queue_size": 300, "drain": drain})
+    )
+    book = small.book._replace(pull=0.0) if held else small.book
+
+    def path(error):
+        model = dataclasses.replace(small.model, base=small.model.base * (1 + error))
+        nudged = book._replace(fill=book.fill * (1 + error))
+        return simulate(model, 3000, np.random.default_rng(0), small.variance, nudged)
+
+    below, above = path(-1e-15), path(1e-15)
+    np.testing.assert_array_equal(below.types, above.types)
+    np.testing.assert_array_equal(below.books.queues[1:], above.books.queues[1:])
+    np.testing.assert_allclose(below.times, above.times, rtol=0, atol=1e-9)
+
+
 def test_a_day_is_the_same_in_any_chunks_and_in_its_compact_form(monkeypatch):
     small = build_market(SimulationSettings(duration=300, memory=10, drain=2, levels=10, tick=0.01))
     tape = small.tape(MONDAY)
