@@ -102,7 +102,7 @@ def test_the_last_bits_of_a_processor_do_not_change_a_day(drain, held):
         nudged = book._replace(fill=book.fill * (1 + error))
         return simulate(model, 3000, np.random.default_rng(0), small.variance, nudged)
 
-    below, above = path(-1e-15), path(1e-15)
+    below, above = path(-1e-13), path(1e-13)  # the precision of the quick exponential
     np.testing.assert_array_equal(below.types, above.types)
     np.testing.assert_array_equal(below.books.queues[1:], above.books.queues[1:])
     np.testing.assert_allclose(below.times, above.times, rtol=0, atol=1e-9)
