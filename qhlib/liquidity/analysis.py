@@ -17,8 +17,8 @@ from qhlib.estimation.results.quantities import Number
 from qhlib.liquidity import results
 from qhlib.liquidity.signals import LaggedSums, lagged_sums, signals
 from qhlib.liquidity.spread import SpreadTimes, effective_spread, row_durations, spread_times
+from qhlib.machine import trim_heap
 from qhlib.market.analysis import Analysis
-from qhlib.market.clock import Clock
 from qhlib.market.day import Day
 from qhlib.market.preparation import Preparation
 from qhlib.market.tape import SIMULATED, Tape, row_slices
@@ -70,17 +70,21 @@ class SpreadDay:
     price_changes: np.ndarray
 
 
-def spread_day(tape: Tape, day: Day, clock: Clock, sampling: Sampling, blocks: int) -> SpreadDay:
-    """`day` is the Tape's Day, and `clock` maps the times of the one to those of the other."""
-    at = sampling.times(int((day.duration - sampling.cutoff) / sampling.step))
+def spread_day(tape: Tape, prepare: Preparation, sampling: Sampling, blocks: int) -> tuple[SpreadDay, Day]:
+    """With the Tape's Day, which is made last so that it does not share memory with the reading of the depth."""
+    clock = prepare.clock(tape)
+    at = sampling.times(int((clock.duration - sampling.cutoff) / sampling.step))
     standing, block_of_row = np.full(len(at), -1), np.empty(len(tape.book_times), np.int16)
     for rows in row_slices(tape):
         rescaled = clock.rescaled(tape.book_times[rows])
         standing += np.searchsorted(rescaled, at, side="right")
-        block_of_row[rows] = np.minimum(rescaled * (blocks / day.duration), blocks - 1)
+        block_of_row[rows] = np.minimum(rescaled * (blocks / clock.duration), blocks - 1)
     spread, _ = effective_spread(tape, sampling.reference_volume, standing)
     times = spread_times(tape, sampling.reference_volume, block_of_row, blocks)
-    return SpreadDay(times, spread.astype(np.float32), day.price_times, day.price_changes)
+    del block_of_row
+    trim_heap()
+    day = prepare(tape)
+    return SpreadDay(times, spread.astype(np.float32), day.price_times, day.price_changes), day
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,10 +171,10 @@ def analyse_spread(
         sampling = choose_sampling(observed, list(each(best_volume, given)), fit.cutoff, volume)
         counts = blocks_per_day([round(clock.duration, 3) for clock in clocks], fit.cutoff)
 
-        def reduced(tape: Tape, clock: Clock, blocks: int) -> SpreadDay:
-            return spread_day(tape, prepare(tape), clock, sampling, blocks)
+        def reduced(tape: Tape, blocks: int) -> SpreadDay:
+            return spread_day(tape, prepare, sampling, blocks)[0]
 
-        days, kernels = list(each(reduced, given, clocks, counts)), signal_kernels(fit)
+        days, kernels = list(each(reduced, given, counts)), signal_kernels(fit)
         times = grouped((block for day in days for block in day.times), sum(counts))
         sums = grouped((block for day in days for block in correlate(day, sampling, kernels)), sum(counts))
         label, summary = "", fit.summary()

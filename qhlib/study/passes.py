@@ -147,8 +147,7 @@ def _measured(cache: Cache, job: _Job, cores: int = 1) -> tuple[list[Moments], l
     def compute() -> tuple[list[Moments], liquidity.SpreadDay]:
         tape = _tape(cache, job.source)
         trim_heap()
-        day = job.prepare(tape)
-        spread = liquidity.spread_day(tape, day, job.prepare.clock(tape), job.sampling, job.blocks)
+        spread, day = liquidity.spread_day(tape, job.prepare, job.sampling, job.blocks)
         if not _small(tape):
             cache.drop("tapes", _tape_key(job.source))
         del tape  # its book is most of the memory
