@@ -121,7 +121,10 @@ def tick_caveats(cov: Covariances) -> Iterator[str]:
     tick, most = cov.grids.tick, hidden_in_tick(cov)
     if tick >= COARSE and cov.deltas[2]:
         lost = f"Feedback within one tick of the clock ({tick:g} s) is lost: it cannot be told from a move's cause."
-        bound = f"So the trace ratio is too low, by between 0 and about {most:.3f}, and phi takes up some of that."
+        bound = (
+            f"So the trace ratio is too low, by between 0 and about {most:.3f}, and the spectral radius too high. "
+            "The intervals leave this out."
+        )
         yield lost if np.isnan(most) else f"{lost} {bound}"
 
 
