@@ -71,7 +71,7 @@ class SpreadDay:
 
 
 def spread_day(tape: Tape, prepare: Preparation, sampling: Sampling, blocks: int) -> tuple[SpreadDay, Day]:
-    """With the Tape's Day, which is made last so that it does not share memory with the reading of the depth."""
+    """The Tape's SpreadDay and its Day. The Day is made after the depth is read, to lower the peak of memory."""
     clock = prepare.clock(tape)
     at = sampling.times(int((clock.duration - sampling.cutoff) / sampling.step))
     standing, block_of_row = np.full(len(at), -1), np.empty(len(tape.book_times), np.int16)

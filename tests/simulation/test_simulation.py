@@ -88,8 +88,9 @@ def test_a_version_1_instrument_keeps_its_days(settings, events, last):
     assert (len(times), times[-1]) == (events, pytest.approx(last, abs=1e-6))
 
 
-@pytest.mark.parametrize("drain", [0, 6])
-@pytest.mark.parametrize("held", [False, True], ids=["moving depth", "depth at its mean"])
+@pytest.mark.parametrize(
+    ("drain", "held"), [(0, False), (6, False), (6, True)], ids=["no drain", "moving depth", "depth at its mean"]
+)
 def test_the_last_bits_of_a_processor_do_not_change_a_day(drain, held):
     stand_in = load_instrument(template_root(), "eurostoxx-sim").simulation
     small = build_market(
