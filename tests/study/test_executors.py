@@ -3,7 +3,9 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import psutil
@@ -136,3 +138,18 @@ def test_workers_start_from_a_notebook(tmp_path):
 def test_leaving_early_does_not_wait_for_a_half_sent_result():
     with Executor(2) as executor:
         assert next(executor.map(np.ones, [20_000_000] * 20, "Sending")).sum() == 20_000_000
+
+
+def test_leaving_with_calls_still_queued_raises_nothing_in_the_pools_thread(monkeypatch):
+    raised = []
+    monkeypatch.setattr(threading, "excepthook", raised.append)
+    shutdown = ProcessPoolExecutor.shutdown
+
+    def late_shutdown(pool, **options):  # so that the pool is sure to learn of its workers' end first
+        pool._executor_manager_thread.join(30)
+        shutdown(pool, **options)
+
+    monkeypatch.setattr(ProcessPoolExecutor, "shutdown", late_shutdown)
+    with Executor(2) as executor:
+        next(executor.map(time.sleep, [0] + [100] * 20, "days", ahead=10))
+    assert raised == []

@@ -99,7 +99,7 @@ class Executor:
             raise ChildProcessError(f"{workers.diagnosis} {RESUME}") from error
         finally:
             for future in pending:
-                future.cancel()
+                workers.abandon(future)
 
 
 def _call_here(call: Callable[[], R]) -> R:

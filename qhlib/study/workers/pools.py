@@ -50,6 +50,9 @@ class LocalPool:
         future.add_done_callback(self._futures.discard)
         return future
 
+    def abandon(self, future: futures.Future[Any]) -> None:
+        """Leave it to `_stop`: Python 3.11's pool prints a traceback if it loses a worker with a call cancelled."""
+
     def _stop(self, held: Connection) -> None:
         if self._futures:  # nobody wants these results any more
             held.close()
@@ -109,6 +112,9 @@ class ClusterPool:
     def submit(self, call: Callable[[], R]) -> Any:
         with self._connected():
             return self._client.submit(_call_on_cluster, call, _worker_code(), pure=False)
+
+    def abandon(self, future: Any) -> None:
+        future.cancel()
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
