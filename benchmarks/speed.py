@@ -1,6 +1,5 @@
 """The estimators against tick's HawkesConditionalLaw, on two threads: `python -m benchmarks.speed`."""
 
-import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,6 +14,7 @@ from qhlib.simulation.book import build_market
 from qhlib.simulation.model import spectral_radius
 
 THREADS = 2
+TURNS = 5
 CUTOFF = 1000.0
 
 
@@ -71,21 +71,29 @@ def main() -> None:
     grid, streams = fit.grids.events, by_type(days)
     qhlib.calibrate(days[:1], "joint", CUTOFF)  # compile
 
-    counting = seconds(lambda: tick_counts(streams, duration, grid), 2)
-    learner, start = tick_counts(streams, duration, grid), time.perf_counter()
-    learner.compute()
-    solving = time.perf_counter() - start
-    ours = seconds(lambda: our_counts(days, grid))
-    paper, joint = (seconds(lambda m=m: qhlib.calibrate(days, m, CUTOFF, THREADS), 3) for m in ("paper", "joint"))
+    learner = tick_counts(streams, duration, grid)
+    solving = seconds(learner.compute, 1)
+    works = [
+        lambda: tick_counts(streams, duration, grid),
+        lambda: our_counts(days, grid),
+        lambda: qhlib.calibrate(days, "paper", CUTOFF, THREADS),
+        lambda: qhlib.calibrate(days, "joint", CUTOFF, THREADS),
+    ]
+    # In turns, and each once a turn, since a machine's speed wanders.
+    counting, ours, paper, joint = np.array([[seconds(work, 1) for work in works] for _ in range(TURNS)]).T
+
+    def row(name: str, over: np.ndarray, under: np.ndarray) -> list[str]:
+        low, middle, high = np.quantile(over / under, [0, 0.5, 1])
+        return [name, f"{np.median(over):.2f} / {np.median(under):.2f}", f"{middle:.1f}", f"{low:.1f} to {high:.1f}"]
 
     rows = [
-        ("tick's pair counting over ours", counting, ours),
-        ("tick's pair counting over the whole of `paper`", counting, paper),
-        ("tick's whole fit of phi over the whole of `paper`", counting + solving, paper),
-        ("`joint` over `paper`", joint, paper),
+        row("tick's pair counting over ours", counting, ours),
+        row("tick's pair counting over the whole of `paper`", counting, paper),
+        row("tick's whole fit of phi over the whole of `paper`", counting + solving, paper),
+        row("`joint` over `paper`", joint, paper),
     ]
     title = f"Speed on {len(days)} days, {sum(len(day.event_times) for day in days):,} events, {len(grid)} lag bins"
-    show(title, ["Measure", "Seconds", "Ratio"], ([n, f"{a:.2f} / {b:.2f}", f"{a / b:.1f}"] for n, a, b in rows))
+    show(title, ["Measure", "Seconds", f"Median ratio of {TURNS} turns", "Its range"], rows)
     header = [
         "Market",
         "Our radius",

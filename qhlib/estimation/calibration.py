@@ -75,7 +75,7 @@ def calibrate(
             plan = replace(plan, analysis=plan.analysis.overridden({"baseline": analysis.get("baseline")}))
             return plan.fit(_measured(given, plan.grids, joint, plan.blocks(durations), each), method, label, notes)
         given = list(each(untied, given))
-        grids = choose_grids([timing(day) for day in given], settings.cutoff or default_cutoff(durations))
+        grids = choose_grids(list(each(timing, given)), settings.cutoff or default_cutoff(durations))
         blocks = _measured(given, grids, joint, blocks_per_day(durations, grids.cutoff), each)
         return Fit(blocks, grids, method, label, baseline=settings.baseline, notes=notes)
 

@@ -50,9 +50,14 @@ def test_pair_counts(seed, visits, monkeypatch):
     np.testing.assert_array_equal(pairs.count_pairs(times, day.event_types, first, edges), expected)
 
 
-def test_pair_counts_across_chunks():
-    day = random_day(np.random.default_rng(0), events=2 * pairs.CHUNK + 3)
+@pytest.mark.parametrize("bursts", [False, True])
+def test_pair_counts_across_chunks_and_slabs(bursts, monkeypatch):
+    monkeypatch.setattr(pairs, "SLAB", 2 * pairs.CHUNK + 3)
+    monkeypatch.setattr(pairs, "VISITS_PER_EDGE", 0.0)
+    day = random_day(np.random.default_rng(0), events=5 * pairs.SLAB)
     times, edges = to_nanoseconds(day.event_times), GRIDS.events.nanoseconds
+    if bursts:  # dozens of events within 3 ns, at lags that fall on the edges
+        times = np.sort(times // edges[-2] * edges[-2] + times % 3)
     by_type = [times[day.event_types == i] for i in range(6)]
     earlier = [[[np.searchsorted(b, a - e, "right").sum() for e in edges[1:]] for b in by_type] for a in by_type]
     np.testing.assert_array_equal(pairs.count_pairs(times, day.event_types, 0, edges)[..., 1:], -np.diff(earlier))

@@ -39,9 +39,9 @@ def segments(price_times: np.ndarray, edges: np.ndarray, start: int, stop: int) 
     return np.concatenate([[start], np.sort(crossings[(crossings > start) & (crossings < stop)]), [stop]])
 
 
-def batches(cuts: np.ndarray) -> Iterator[np.ndarray]:
+def batches(cuts: np.ndarray, longer: int = 1) -> Iterator[np.ndarray]:
     """The cuts of a few segments at a time, so that their features stay in the processor's cache."""
-    return (cuts[low : low + BATCH + 1] for low in range(0, len(cuts) - 1, BATCH))
+    return (cuts[low : low + longer * BATCH + 1] for low in range(0, len(cuts) - 1, longer * BATCH))
 
 
 def against_price_features(integrals: np.ndarray, values: np.ndarray, bins: int) -> np.ndarray:
@@ -71,11 +71,38 @@ def _features_beside(bins: int) -> list[np.ndarray]:
 
 def price_features(cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """(segments, features + 1): the price features on each (cuts[k], cuts[k + 1]], then a constant 1."""
+    return _multiplied(_bin_sums(cuts, times, changes, edges)[0], np.arange(len(cuts) - 1), 0)
+
+
+def nonzero_price_features(
+    cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """`price_features` in blocks, as (rows, columns, values). All that lies outside them is zero.
+
+    Where price changes are rare, the first bins are mostly empty, and with them most of the features. A block holds
+    the segments whose latest price change lies in one bin.
+    """
+    sums, latest = _bin_sums(cuts, times, changes, edges)
+    for a, columns in enumerate(_features_from(len(edges) - 1)):
+        if len(rows := np.flatnonzero(latest == a)):
+            yield rows, columns, _multiplied(sums, rows, a)
+
+
+@cache
+def _features_from(bins: int) -> list[np.ndarray]:
+    """For each bin, and for none, the features that involve no bin before it, and the constant."""
+    first = np.concatenate([np.arange(bins), np.arange(bins), np.triu_indices(bins)[0], [bins]])
+    return [np.flatnonzero(first >= a) for a in range(bins + 1)]
+
+
+def _bin_sums(cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, ...]:
+    """(segments, 3, bins): S, Q and the sum of dP_p dP_q in each bin. Also each segment's first bin in use."""
     bins = len(edges) - 1
-    features = np.empty((len(cuts) - 1, feature_count(bins) + 1))
-    older = np.full(bins + 1, np.searchsorted(times, cuts[0] - edges[-1], side="right"))
-    _follow_prices(cuts, times, changes, edges, older, np.zeros(bins), np.zeros(bins), features)
-    return features
+    sums, latest = np.empty((len(cuts) - 1, 3 * bins)), np.empty(len(cuts) - 1, dtype=np.int64)
+    near = slice(*np.searchsorted(times, [cuts[0] - edges[-1], cuts[-1]], side="right"))
+    padded, older = np.append(times[near], cuts[-1] + 1), np.zeros(bins + 1, dtype=np.int64)
+    _follow_prices(cuts, padded, changes[near], edges, older, np.zeros(3 * bins), sums, latest)
+    return sums.reshape(-1, 3, bins), latest
 
 
 @compiled()
@@ -85,32 +112,54 @@ def _follow_prices(
     changes: np.ndarray,
     edges: np.ndarray,
     older: np.ndarray,
+    now: np.ndarray,
     sums: np.ndarray,
-    squares: np.ndarray,
-    features: np.ndarray,
+    latest: np.ndarray,
 ) -> None:
-    """older[a] counts the price changes that are past edge a. `sums` and `squares` are S and Q, as the cuts go by."""
+    """older[a] counts the price changes that are past edge a, and `now` is a row of `sums`, as the cuts go by."""
     bins = len(edges) - 1
     for k in range(len(cuts) - 1):
         for a in range(bins + 1):
-            while older[a] < len(times) and times[older[a]] + edges[a] <= cuts[k]:
+            while times[np.uint64(older[a])] + edges[a] <= cuts[k]:
                 change = changes[older[a]]
                 older[a] += 1
-                if a < bins:
-                    sums[a] += change
-                    squares[a] += change * change
-                if a > 0:
-                    emptied = older[a] == older[a - 1]  # then leave no rounding error behind
-                    sums[a - 1] = 0.0 if emptied else sums[a - 1] - change
-                    squares[a - 1] = 0.0 if emptied else squares[a - 1] - change * change
-        row, f = features[k], 2 * bins
-        for a in range(bins):
-            row[a], row[bins + a] = sums[a], squares[a]
-            row[f] = sums[a] * sums[a] - squares[a] if older[a] - older[a + 1] > 1 else 0.0
-            for c in range(1, bins - a):
-                row[f + c] = 2 * sums[a] * sums[a + c]
-            f += bins - a
-        row[f] = 1.0
+                for b, sign in ((a, 1.0), (a - 1, -1.0)):  # the bin that it enters, and the one that it leaves
+                    if 0 <= b < bins:
+                        count = older[b] - older[b + 1]  # if too few, leave no rounding error behind
+                        now[b] = now[b] + sign * change if count > 0 else 0.0
+                        now[bins + b] = now[bins + b] + sign * change * change if count > 0 else 0.0
+                        now[2 * bins + b] = now[b] * now[b] - now[bins + b] if count > 1 else 0.0
+        for f in range(len(now)):
+            sums[k, f] = now[f]
+        first = 0
+        while first < bins and older[first] == older[first + 1]:
+            first += 1
+        latest[k] = first
+
+
+def _multiplied(sums: np.ndarray, rows: np.ndarray, first: int) -> np.ndarray:
+    """For some `rows` of the bins' `sums`, the features of the bins from `first` on, then a constant 1."""
+    features = np.empty((len(rows), feature_count(sums.shape[2] - first) + 1))
+    _multiply(sums, rows, np.uint64(first), features)
+    return features
+
+
+@compiled()
+def _multiply(sums: np.ndarray, rows: np.ndarray, first: np.uint64, features: np.ndarray) -> None:
+    last, one = np.uint64(sums.shape[2]), np.uint64(1)
+    for k, row in enumerate(rows):
+        f = np.uint64(0)
+        for power in range(2):
+            for a in range(first, last):
+                features[k, f] = sums[row, power, a]
+                f += one
+        for a in range(first, last):
+            features[k, f], twice = sums[row, 2, a], 2 * sums[row, 0, a]
+            f += one
+            for c in range(a + one, last):
+                features[k, f] = twice * sums[row, 0, c]
+                f += one
+        features[k, f] = 1.0
 
 
 def flows_by_segment(

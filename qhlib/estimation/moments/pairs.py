@@ -7,15 +7,21 @@ The compiled loops allocate nothing and call no numpy function, which would take
 unsigned, which spares a test for negative ones at each access.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import uint64
 
 from qhlib.compiled import compiled
 
-CHUNK = 8192  # later events handled at a time, so that the work stays in the processor's cache
-VISITS_PER_EDGE = 3.0  # pairs visited, per event, in the time that one more edge of running counts takes
+SLAB = 1 << 17  # later events indexed at a time, with their past, so that a busy day takes little memory
+CHUNK = 512  # later events handled at a time, so that the work stays in the processor's cache
+VISITS_PER_EDGE = 1.5  # pairs visited, per event, in the time that one more edge of running counts takes
+CELLS_PER_EVENT = 4  # at most, and at least half as many
+_1, _2, _3 = uint64(1), uint64(2), uint64(3)
 _HALF = 32  # bits: the counts of two types share a word
 _LOW = (1 << _HALF) - 1
+_ONE_EVENT = np.vstack([np.eye(3, dtype=np.int64), np.eye(3, dtype=np.int64) << _HALF])  # of each type, in three words
 
 # The leading 16 bits of a float say in which sixteenth of an octave it lies, and that holds at most one edge.
 _DROPPED_BITS = 48
@@ -29,14 +35,22 @@ def count_pairs(times: np.ndarray, types: np.ndarray, first: int, edges: np.ndar
     `times`, (n,), and `edges`, (B + 1,), are int64 nanoseconds, in order, and edges[0] = 0. Tied events count once, at
     lag zero, in the order given.
     """
-    if first >= len(times):
-        return np.zeros((6, 6, len(edges) - 1))
-    probes = np.arange(first, len(times), max(1, (len(times) - first) // 500))
+    pairs = np.zeros((6, 6, len(edges) - 1))
+    while first < len(times):
+        oldest = min(first, int(np.searchsorted(times, times[first] - edges[-1], side="right")))
+        last = first + max(SLAB, 4 * (first - oldest))
+        pairs += _in_slab(times[oldest:last], types[oldest:last], first - oldest, edges)
+        first = last
+    return pairs
+
+
+def _in_slab(times: np.ndarray, types: np.ndarray, first: int, edges: np.ndarray) -> np.ndarray:
+    probes = np.arange(first, len(times), max(1, (len(times) - first) // 100))
     visits = (probes - np.searchsorted(times, times[probes] - edges[:, None], side="right")).mean(axis=1)
     cost = visits - VISITS_PER_EDGE * np.arange(len(edges))  # of visiting up to each edge, and counting beyond it
     split = 1 + int(np.argmin(cost[1:]))
     short, long = _visited(times, types, first, edges[: split + 1]), _counted(times, types, first, edges[split:])
-    return np.concatenate([short, long], axis=-1, dtype=float)
+    return np.concatenate([short, long], axis=-1)
 
 
 def _visited(times: np.ndarray, types: np.ndarray, first: int, edges: np.ndarray) -> np.ndarray:
@@ -73,67 +87,84 @@ def _counted(times: np.ndarray, types: np.ndarray, first: int, lags: np.ndarray)
     """The pairs between each of the `lags` and the next, as a difference of the pairs at least that far apart."""
     if len(lags) < 2:
         return np.zeros((6, 6, 0))
-    running = np.zeros((len(times) + 1, 3), dtype=np.int64)
-    _count_by_type(types, running)
-    size = max(4, min(CHUNK, _LOW // len(times)))  # a chunk's sums must fit in half a word
-    quarters = np.minimum(np.arange(first, len(times), size)[:, None] + np.arange(5) * size // 4, len(times))
-    starts = np.searchsorted(times, times[np.minimum(quarters, len(times) - 1)] - lags[:, None, None], side="right")
-    words = np.zeros((len(quarters), len(lags), 6, 3), dtype=np.int64)
-    ranks = np.empty(len(times), dtype=np.uint32)
-    _add_earlier(times, types, lags, running, quarters.astype(uint64), starts.astype(uint64), ranks, words)
-    earlier = np.concatenate([words & _LOW, (words >> _HALF) & _LOW], axis=-1).sum(axis=0)
+    clock = np.full(len(times) + 3, np.iinfo(np.int64).max)
+    np.subtract(times, min(times[0], times[first] - lags[-1]), out=clock[:-3])
+    shift = (int(clock[-4]) // (CELLS_PER_EVENT * len(times))).bit_length()
+    before = np.zeros((int(clock[-4]) >> shift) + 2, dtype=np.uint32)
+    index = _Index(clock.view(uint64), uint64(shift), before, np.zeros(3 * len(times) + 3, dtype=np.int64))
+    _fill(index, types)
+    later = np.empty((6, min(CHUNK, _LOW // len(times))), dtype=uint64)  # a row's sums must fit in half a word
+    earlier = np.zeros((len(lags), 6, 6), dtype=np.int64)
+    _add_earlier(index, types, first, lags.view(uint64), later, np.zeros(6, dtype=uint64), earlier)
     return -np.diff(earlier, axis=0).transpose(1, 2, 0)
 
 
+class _Index(NamedTuple):
+    """Tells how many events of each type came up to any instant, nearly always without a search."""
+
+    clock: np.ndarray  # the times, from an origin that no lag reaches beyond; then three that never come
+    shift: uint64  # the clock is cut into cells of 2^shift nanoseconds
+    before: np.ndarray  # [c]: the events before cell c
+    running: np.ndarray  # [3 n + j]: of the first n events, those of type j in the low half, and j + 3 in the high
+
+
 @compiled()
-def _count_by_type(types: np.ndarray, running: np.ndarray) -> None:
-    """running[n, j]: among the first n events, those of type j in the low half, and of type j + 3 in the high half."""
-    for n in range(len(types)):
-        for j in range(3):
-            running[n + 1, j] = running[n, j] + np.int64(types[n] == j) + (np.int64(types[n] == j + 3) << _HALF)
+def _fill(index: _Index, types: np.ndarray) -> None:
+    clock, shift, before, running = index
+    a = b = c = 0
+    for n in range(uint64(len(types))):
+        before[(clock[n] >> shift) + _1] = n + _1
+        one = _ONE_EVENT[np.uint8(types[n])]
+        a, b, c = a + one[0], b + one[1], c + one[2]
+        at = _3 * (n + _1)
+        running[at], running[at + _1], running[at + _2] = a, b, c
+    so_far = before[0]
+    for cell in range(uint64(len(before))):
+        so_far = before[cell] = max(so_far, before[cell])
 
 
 @compiled()
 def _add_earlier(
-    times: np.ndarray,
+    index: _Index,
     types: np.ndarray,
+    first: int,
     lags: np.ndarray,
-    running: np.ndarray,
-    quarters: np.ndarray,
-    starts: np.ndarray,
-    ranks: np.ndarray,
-    words: np.ndarray,
+    later: np.ndarray,
+    filled: np.ndarray,
+    earlier: np.ndarray,
 ) -> None:
-    """words[c, e, i]: over the events of type i in chunk c, the sum of the `running` counts lags[e] before.
+    """earlier[e, i, j]: over the events of type i from `first` on, the events of type j at least lags[e] before.
 
-    The rank of times[k] - lag among the times comes from a merge. A step of a merge waits for the one before, so the
-    four `quarters` of a chunk advance together, without branches, each from the rank in `starts`.
+    A chunk's times are dealt by type into the rows of `later`, so that a row's sums stay in registers.
     """
-    for c in range(len(quarters)):
+    clock, shift, before, running = index
+    for start in range(first, len(types), later.shape[1]):
+        for i in range(6):
+            filled[i] = 0
+        for n in range(uint64(start), uint64(min(start + later.shape[1], len(types)))):
+            row = np.uint8(types[n])
+            later[row, filled[row]] = clock[n]
+            filled[row] += _1
         for e in range(len(lags)):
-            lag = lags[e]
-            k0, k1, k2, k3 = quarters[c, 0], quarters[c, 1], quarters[c, 2], quarters[c, 3]
-            m0, m1, m2, m3 = starts[e, c, 0], starts[e, c, 1], starts[e, c, 2], starts[e, c, 3]
-            end0, end1, end2, end3 = k1, k2, k3, quarters[c, 4]
-            while k0 < end0 and k1 < end1 and k2 < end2 and k3 < end3:
-                for _ in range(min(end0 - k0, end1 - k1, end2 - k2, end3 - k3)):
-                    k0, m0 = _step(times, lag, ranks, k0, m0)
-                    k1, m1 = _step(times, lag, ranks, k1, m1)
-                    k2, m2 = _step(times, lag, ranks, k2, m2)
-                    k3, m3 = _step(times, lag, ranks, k3, m3)
-            for k, m, end in ((k0, m0, end0), (k1, m1, end1), (k2, m2, end2), (k3, m3, end3)):
-                while k < end:
-                    k, m = _step(times, lag, ranks, k, m)
-            sums = words[c, e]
-            for k in range(quarters[c, 0], end3):
-                i, rank = np.uint8(types[k]), ranks[k]
-                for j in range(3):
-                    sums[i, j] += running[rank, j]
+            for i in range(6):
+                a = b = c = 0
+                for k in range(filled[i]):
+                    at = _3 * _rank(clock, shift, before, later[i, k] - lags[e])
+                    a, b, c = a + running[at], b + running[at + _1], c + running[at + _2]
+                for j, word in enumerate((a, b, c)):
+                    earlier[e, i, j] += word & _LOW
+                    earlier[e, i, j + 3] += (word >> _HALF) & _LOW
 
 
-@compiled()
-def _step(times: np.ndarray, lag: int, ranks: np.ndarray, k: uint64, m: uint64) -> tuple[uint64, uint64]:
-    """Either event m is at least `lag` before event k, and is passed, or m is the rank of k, and k is done."""
-    passed = uint64(times[m] <= times[k] - lag)
-    ranks[k] = m
-    return k + (uint64(1) - passed), m + passed
+@compiled(_nrt=False)
+def _rank(clock: np.ndarray, shift: uint64, before: np.ndarray, instant: uint64) -> uint64:
+    """The events up to an `instant`. Two in its own cell are counted without a branch, and more by bisection."""
+    cell = instant >> shift
+    low = uint64(before[cell])
+    if clock[low + _2] > instant:
+        return low + uint64(clock[low] <= instant) + uint64(clock[low + _1] <= instant)
+    high = uint64(before[cell + _1])
+    while low < high:
+        middle = (low + high) >> _1
+        low, high = (middle + _1, high) if clock[middle] <= instant else (low, middle)
+    return low

@@ -121,33 +121,48 @@ def _sums(
     times, types = series.times[oldest:last], series.types[oldest:last]
     cuts = features.segments(series.price_times, price_edges, start, stop)
     cuts = np.sort(np.append(cuts, tile_ends[(tile_ends > start) & (tile_ends < stop)]), kind="stable")
-    size, bins = features.feature_count(len(grids.prices)) + 1, len(grids.events)
-    responses, gram = np.zeros((FLOWS, size)), np.zeros((size, size))
-    mixed = impact = by_tile = np.zeros(())
-    if joint:
-        mixed, by_tile = np.zeros((6, bins, size)), np.zeros((len(tile_ends) - 1, FLOWS + 6 * bins + size))
-        impact = np.zeros((2, 6, bins))
-
-    for some in features.batches(cuts):
-        flows = features.flows_by_segment(some, *series)
-        values = features.price_features(some, series.price_times, series.changes, price_edges)
-        lengths = np.diff(some)[:, None] * 1e-9
-        responses += flows.T @ values
-        if joint:
-            integrals, at_changes = features.event_integrals(some, times, types, event_edges, flows[:, 6:].copy())
-            products = features.against_price_features(integrals.reshape(len(some), -1), values, len(grids.prices))
-            mixed += products.reshape(size, bins, 6).T
-            impact += at_changes.transpose(0, 2, 1)
-            tile, opening = np.unique(np.searchsorted(tile_ends, some[1:]) - 1, return_index=True)
-            for k, low, high in zip(tile, opening, [*opening[1:], len(values)], strict=True):
-                of_events, of_prices = (integrals[high] - integrals[low]).T, lengths[low:high, 0] @ values[low:high]
-                by_tile[k] += np.concatenate([flows[low:high].sum(axis=0), of_events.ravel(), of_prices])
-        values *= np.sqrt(lengths)
-        gram += values.T @ values
-
+    responses, gram = _price_sums(series, cuts, price_edges)
+    mixed, impact, by_tile = _mixed_sums(series, cuts, grids, tile_ends) if joint else [np.zeros(())] * 3
     pairs = count_pairs(times, types, first - oldest, event_edges)
     means = _event_means(times, types, event_edges, start, stop)
     return Sums(_powers(series, start, stop), pairs, means, responses, gram, mixed, impact, np.zeros(())), by_tile
+
+
+def _price_sums(series: features.Series, cuts: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `responses` and the `price_gram` of Sums, from the first cut to the last."""
+    size = features.feature_count(len(edges) - 1) + 1
+    responses, gram = np.zeros((FLOWS, size)), np.zeros((size, size))
+    for some in features.batches(cuts, longer=8):  # since each is taken in blocks
+        flows, roots = features.flows_by_segment(some, *series), np.sqrt(np.diff(some) * 1e-9)
+        for rows, columns, values in features.nonzero_price_features(some, series.price_times, series.changes, edges):
+            responses[:, columns] += flows[rows].T @ values
+            values *= roots[rows, None]
+            gram[np.ix_(columns, columns)] += values.T @ values
+    return responses, gram
+
+
+def _mixed_sums(
+    series: features.Series, cuts: np.ndarray, grids: Grids, tile_ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `mixed_gram` and the `impact` of Sums, from the first cut to the last, and a row for each tile."""
+    size, bins = features.feature_count(len(grids.prices)) + 1, len(grids.events)
+    event_edges, price_edges = grids.events.nanoseconds, grids.prices.nanoseconds
+    mixed, impact = np.zeros((6, bins, size)), np.zeros((2, 6, bins))
+    by_tile = np.zeros((len(tile_ends) - 1, FLOWS + 6 * bins + size))
+    for some in features.batches(cuts):
+        flows, lengths = features.flows_by_segment(some, *series), np.diff(some) * 1e-9
+        values = features.price_features(some, series.price_times, series.changes, price_edges)
+        integrals, at_changes = features.event_integrals(
+            some, series.times, series.types, event_edges, flows[:, 6:].copy()
+        )
+        products = features.against_price_features(integrals.reshape(len(some), -1), values, len(grids.prices))
+        mixed += products.reshape(size, bins, 6).T
+        impact += at_changes.transpose(0, 2, 1)
+        tile, opening = np.unique(np.searchsorted(tile_ends, some[1:]) - 1, return_index=True)
+        for k, low, high in zip(tile, opening, [*opening[1:], len(values)], strict=True):
+            of_events, of_prices = (integrals[high] - integrals[low]).T, lengths[low:high] @ values[low:high]
+            by_tile[k] += np.concatenate([flows[low:high].sum(axis=0), of_events.ravel(), of_prices])
+    return mixed, impact, by_tile
 
 
 def overhang(series: features.Series, grids: Grids, instant: int, rates: np.ndarray) -> np.ndarray:
