@@ -121,7 +121,12 @@ def recovery(executor: Executor, runs: int = 4) -> None:
 def coverage(executor: Executor, runs: int = 80) -> None:
     names = ["radius", "radius to 10 s", "base", "trace", "effective trace"]
     rows = []
-    for case in (Case("Uneven days, t(3)", UNEVEN | TAILS), Case("All three", ALL)):
+    markets = {
+        "Uneven days, t(3)": UNEVEN | TAILS,
+        "All three": ALL,
+        "A 1 s clock, price made by the book": CLOCK | BOOK,
+    }
+    for case in (Case(name, traits) for name, traits in markets.items()):
         found = runs_of(case, runs, executor)
         held = [found[name].true.between(found[name].low, found[name].high).mean() for name in names]
         near = (np.abs(found["radius"].value - found["radius"].true) < 0.04).mean()

@@ -11,7 +11,7 @@ import pandas as pd
 from qhlib.errors import InputError
 from qhlib.estimation import methods, smoothing
 from qhlib.estimation.joint import baseline as baselines
-from qhlib.estimation.joint import goodness
+from qhlib.estimation.joint import goodness, ticks
 from qhlib.estimation.joint.regression import Regression
 from qhlib.estimation.joint.robustness import robustness
 from qhlib.estimation.joint.trend import trend_p_value
@@ -31,6 +31,7 @@ class Estimator:
 
     solution: Solution  # of the whole sample, unsmoothed
     baseline: Baseline = "constant"
+    rival: Solution | None = None  # one that the data cannot tell from it, however much there is
 
     def __init__(self, blocks: Sequence[Moments], grids: Grids, calm: bool) -> None:
         if any(np.isnan(block.volumes).any() for block in blocks):  # then no replicate may have volumes either
@@ -84,10 +85,12 @@ class Joint(Estimator):
         else:
             self.baseline = grids.tile * max(1, round(asked / grids.tile))
         self.solution = methods.joint(self.regression, self.baseline)
+        if self.regression.tiled and ticks.hides_feedback(self.measured):
+            self.rival = methods.as_solution(ticks.with_feedback_in_tick(self.regression, self.baseline), self.measured)
 
     def kernels(self, smooth: bool) -> Kernels:
         raw = self._kernels
-        return Kernels("joint", smoothing.smoothed_joint(raw.solutions), raw.mean_volumes) if smooth else raw
+        return replace(raw, solutions=smoothing.smoothed_joint(raw.solutions)) if smooth else raw
 
     @cached_property
     def regression(self) -> Regression:
@@ -122,7 +125,7 @@ class Joint(Estimator):
     def _kernels(self) -> Kernels:
         replicates = self.regression.replicates
         solutions = [self.solution, *(methods.joint(self.regression, self.baseline, k) for k in replicates)]
-        return Kernels("joint", solutions, list(map(mean_volumes, (self.measured, *replicates.values()))))
+        return Kernels("joint", solutions, list(map(mean_volumes, (self.measured, *replicates.values()))), self.rival)
 
     def __getstate__(self) -> dict[str, Any]:
         """In the cache it keeps its results, and not the bulky equations behind them."""

@@ -176,6 +176,7 @@ class Fit:
         cutoff, baseline    of that fit; `window` is the baseline's mean length in seconds
         chosen              whether that is the baseline that the data call for at this cut-off
         quantity            radius, trace_ratio or quadratic_flux, of the kernels up to `lag`; or trend_p_value
+        low, high           the 95% interval, of noise alone: unlike the summary's, it leaves out a coarse clock
         """
         if not isinstance(self._estimator, Joint):
             raise InputError("robustness is for a fit by method='joint': the paper's has one constant baseline")
@@ -201,7 +202,7 @@ class Fit:
             *caveats.fit_caveats(self._raw, self._summary, unpinned),
             *caveats.slow_caveats(self._summary, self.baseline, self._estimator.radii),
             *caveats.outsize_caveats(self.measured),
-            *caveats.tick_caveats(self.measured),
+            *caveats.tick_caveats(self.measured, self._raw, self._estimator.rival),
         ]
         return [
             *self._given_notes,

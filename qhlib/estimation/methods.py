@@ -56,9 +56,14 @@ def paper(cov: Covariances, n_price: Terms | None = None, volatility_gram: np.nd
 
 def joint(regression: Regression, baseline: Baseline, without: int | None = None) -> Solution:
     """Every kernel at once, as the least-squares fit of dN on the past. It assumes nothing about the price."""
-    cov, solved = regression.covariances(without), regression.solve(baseline, without)
+    solved = regression.solve(baseline, without)
+    return as_solution(solved.theta, regression.covariances(without), solved.gram.condition)
+
+
+def as_solution(theta: np.ndarray, cov: Covariances, condition: float = np.nan) -> Solution:
+    """From the (6, features) coefficients of a regression on `cov`."""
     grids, widths = cov.grids, cov.grids.prices.widths
-    hawkes, bare = unpack(solved.theta, grids)
+    hawkes, bare = unpack(theta, grids)
     return Solution(
         grids=grids,
         rates=cov.rates,
@@ -68,7 +73,7 @@ def joint(regression: Regression, baseline: Baseline, without: int | None = None
         effective=with_offspring(bare, hawkes, grids),
         precision=np.outer(widths, widths) * np.minimum(cov.clustering, 1),
         drift=Terms.unpack(cov.price_means, len(widths)),
-        condition=solved.gram.condition,
+        condition=condition,
     )
 
 

@@ -12,7 +12,8 @@ from qhlib.report.results import Results, SpreadResults, by_market, of_spread
 from qhlib.report.tables import Table
 
 _SCORECARD_KEY = (
-    "± gives the 95% interval, † marks an undetermined estimate, and * a EURO STOXX number set beside another market."
+    "± or brackets give the 95% interval, † marks an undetermined estimate, and * a EURO STOXX number set beside "
+    "another market."
 )
 
 

@@ -15,6 +15,7 @@ from qhlib.estimation.results.kernels import CLEAR_OF_NOISE, Kernels
 from qhlib.market.tape import KINDS
 
 MARK = "†"
+LOPSIDED = 1.5  # an interval with one side this many times the other is given by its ends
 NO_PRICE = "the price never changes"
 TOO_WIDE = f"its interval is wider than ±{WIDE:g}"
 UNPINNED = "the rank-one fit does not stand out from noise"
@@ -84,7 +85,11 @@ class Estimate:
         decimals = max(0, power - max(_power(half) - 1, size - 4))
         half = math.ceil(half * 10.0 ** (decimals - power) * (1 - 1e-9)) / 10**decimals
         value = round(value, 1 - _power(half)) if half >= 100 else value
-        text = f"{value / 10**power:z,.{decimals}f} ± {half:,.{decimals}f}".replace("-", "−")
+        text = f"{value / 10**power:z,.{decimals}f} ± {half:,.{decimals}f}"
+        if self.half > LOPSIDED * min(self.high - self.value, self.value - self.low):
+            low, high = (f"{end / 10**power:z,.{decimals}f}" for end in (self.low, self.high))
+            text = f"{value / 10**power:z,.{decimals}f} [{low}, {high}]"
+        text = text.replace("-", "−")
         return f"({text}){_times_ten(power)}" if power else text
 
 

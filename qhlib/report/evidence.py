@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qhlib.estimation.fit import Fit
+from qhlib.estimation.joint.ticks import hides_feedback
 from qhlib.estimation.powerlaws import hawkes_range, price_range
-from qhlib.estimation.results.caveats import hidden_in_tick
 from qhlib.estimation.results.kernels import Kernels
 from qhlib.estimation.smoothing import MISFIT
 from qhlib.market.tape import EVENTS, KINDS
@@ -71,8 +71,10 @@ def radius_range(numbers: Numbers) -> Estimate:
 
 def flux(term: str, fit: Fit, numbers: Numbers) -> Estimate:
     """The net flux of a term. It decides nothing if a coarse clock may hide more feedback than was measured."""
-    estimate = numbers(f"{term}_flux")
-    if estimate.doubt or hidden_in_tick(fit.measured) <= abs(numbers("trace_ratio").value):
+    estimate, trace = numbers(f"{term}_flux"), numbers("trace_ratio")
+    # What the tick may hide is by how much the interval of `joint` is longer above than below. `paper` has no bound.
+    hidden = trace.high + trace.low - 2 * trace.value if fit.method == "joint" else math.inf
+    if estimate.doubt or not hides_feedback(fit.measured) or hidden <= abs(trace.value):
         return estimate
     return replace(estimate, doubt=f"most of the feedback may hide within the clock's tick of {fit.grids.tick:g} s")
 

@@ -162,7 +162,7 @@ def _table(cells: Iterable[_Cell], planted_in_cells: bool = True) -> Table:
 def _key(estimates: Sequence[Estimate], planted_in_cells: bool) -> str:
     doubts = "; ".join(dict.fromkeys(estimate.doubt for estimate in estimates if estimate.doubt))
     planted = planted_in_cells and any(not math.isnan(estimate.planted) for estimate in estimates)
-    sentences = ["± gives the 95% interval."]
+    sentences = ["± or brackets give the 95% interval."]
     if planted:
         sentences.append("Planted values are in parentheses.")
     if doubts:

@@ -21,7 +21,7 @@ def truth(name):
 
 
 def assert_recovered(row, true, widest):
-    half = row.high - row.value
+    half = min(row.high - row.value, row.value - row.low)  # a coarse clock lengthens one side, by more than noise
     assert half < widest, row
     assert abs(row.value - true) < 2 * half, (row, true)
 

@@ -95,6 +95,28 @@ def test_a_coarse_clock_makes_no_feedback_and_leaves_the_radius():
         assert any("within one tick of the clock (1 s) is lost" in note for note in fit.notes)
 
 
+@pytest.mark.parametrize("tick", [0.5, 1.0])
+def test_intervals_reach_what_a_coarse_clock_hides(tick):
+    """The same days on their own clock are the truth. The price is outside, so all within a tick is feedback."""
+    fit = qhlib.calibrate([rounded(day, tick) for day in rough()], "joint", CUTOFF)
+    for quantity in ("spectral_radius", "trace_ratio", "effective_trace_ratio"):
+        found, fine = (number(each.summary(), quantity) for each in (fit, rough_fit()))
+        noise = min(found.high - found.value, found.value - found.low)
+        other_reading = found.high + found.low - found.value
+        assert abs(other_reading - fine.value) < noise
+    assert found.value + 2 * noise < fine.value  # which noise alone would miss
+    assert "Intervals allow for both" in " ".join(fit.notes) and rough_fit()._estimator.rival is None
+
+
+def test_the_other_reading_of_a_tick_takes_every_cause_for_an_effect():
+    """Of Poisson events one in six moves the price, so that share of them is all that a move's tick holds in excess."""
+    rng = np.random.default_rng(0)
+    coarse = [rounded(moved_by_market_orders(poisson_day(rng), rng), 1.0) for _ in range(40)]
+    found = number(qhlib.calibrate(coarse, "joint", 10).summary(), "effective_trace_ratio")
+    noise = found.value - found.low
+    assert abs(found.value) < 1.5 * noise < 0.05 and abs(found.high - noise - 1 / 6) < 1.5 * noise
+
+
 def test_a_handful_of_bad_prices_decide_nothing():
     spoilt = [replace(day, price_changes=day.price_changes.copy()) for day in rough()]
     for day in spoilt[:5]:

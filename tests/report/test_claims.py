@@ -87,7 +87,7 @@ def test_the_headline_shows_what_the_radius_rests_on():
     assert shown["cut-off"][0] == "10 s"
 
 
-@pytest.mark.parametrize(("seen", "verdict"), [(0.9, "fails"), (0.001, "open")])
-def test_the_flux_decides_nothing_if_a_coarse_clock_may_hide_most_of_it(simulated, coarse, seen, verdict):
-    rows = {"quadratic_flux": (2, 1, 3), "trace_ratio": (seen, 0.9 * seen, 1.1 * seen)}
+@pytest.mark.parametrize(("high", "verdict"), [(0.023, "fails"), (0.027, "open")])
+def test_the_flux_decides_nothing_if_a_coarse_clock_may_hide_most_of_it(simulated, coarse, high, verdict):
+    rows = {"quadratic_flux": (2, 1, 3), "trace_ratio": (0.01, 0.005, high)}
     assert verdicts(simulated, fit=coarse, **rows)[DRAIN] == verdict

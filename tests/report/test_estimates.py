@@ -35,6 +35,9 @@ def numbers_of(method="joint", **rows):
         (Estimate(26601.0), "26,601"),
         (Estimate(), "undetermined"),
         (around(0.2, 0.3, doubt=TOO_WIDE), "0.20 ± 0.30 †"),
+        (Estimate(0.008, 0.003, 0.041), "0.008 [0.003, 0.041]"),
+        (Estimate(-1.0, -3.0, -0.5), "−1.0 [−3.0, −0.5]"),
+        (Estimate(1.0, 0.9, 1.12), "1.00 ± 0.12"),
     ],
 )
 def test_cells_are_rounded_to_their_error(estimate, text):

@@ -11,7 +11,7 @@ from qhlib.study.warm import fit_noise
 fit_noise()
 modules = [module for name, module in sys.modules.items() if name.startswith("qhlib.estimation")]
 loops = {name: value for module in modules for name, value in vars(module).items() if hasattr(value, "py_func")}
-del loops["_step"]  # only another loop calls it
+del loops["_rank"]  # only another loop calls it
 print(*[len(loop.signatures) for loop in loops.values()])
 """
 

@@ -1,11 +1,11 @@
 """What a fit's data cannot pin down, in words."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from qhlib.estimation.joint.ticks import hides_feedback
 from qhlib.estimation.joint.windows import Baseline
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.grids import Grids
@@ -13,13 +13,13 @@ from qhlib.estimation.moments.sums import Moments
 from qhlib.estimation.solution import Solution
 from qhlib.market.tape import EVENTS
 from qhlib.resampling import ENOUGH_BLOCKS
+from qhlib.simulation.model import spectral_radius
 
 FEW_EVENTS = 500  # of one type
 FEW_PRICE_CHANGES = 5000
 MANY_TIES = 0.05
 POOR_CONDITION = 1e6
 SENSITIVE = 0.03  # a change in the radius that is worth a note
-COARSE = 1e-3  # seconds: a tick of the clock that can hide feedback
 WIDE = 0.1  # half an interval, for a radius or a share of a rate
 
 
@@ -70,8 +70,9 @@ def fit_caveats(solution: Solution, summary: pd.DataFrame, unpinned: Sequence[st
     if not overall.high["spectral_radius"] < 1:
         yield "The spectral radius may be 1 or more, so the model may not be stationary: distrust effective kernels."
     for quantity in ("spectral_radius", "base_ratio", "trace_ratio", "effective_trace_ratio"):
-        if (half := overall.high[quantity] - overall.value[quantity]) > WIDE:
-            yield f"The data do not pin down {quantity}: its interval is ±{half:.2f}."
+        value, low, high = overall.loc[quantity, ["value", "low", "high"]]
+        if max(high - value, value - low) > WIDE:
+            yield f"The data do not pin down {quantity}: its interval is {low:z.2f} to {high:z.2f}."
     if unpinned and solution.variance > 0:
         yield (
             f"The rank-one fit for {', '.join(unpinned)} does not stand out from noise: Z, and the split between "
@@ -116,31 +117,22 @@ def outsize_caveats(cov: Covariances) -> Iterator[str]:
         yield f"A few {which}. They decide K_d and the trace ratios."
 
 
-def tick_caveats(cov: Covariances) -> Iterator[str]:
+def tick_caveats(cov: Covariances, solution: Solution, rival: Solution | None) -> Iterator[str]:
     """Feedback inside one tick of the clock cannot be told from the events that moved the price."""
-    tick, most = cov.grids.tick, hidden_in_tick(cov)
-    if tick >= COARSE and cov.deltas[2]:
-        lost = f"Feedback within one tick of the clock ({tick:g} s) is lost: it cannot be told from a move's cause."
-        bound = (
-            f"So the trace ratio is too low, by between 0 and about {most:.3f}, and the spectral radius too high. "
-            "The intervals leave this out."
-        )
-        yield lost if np.isnan(most) else f"{lost} {bound}"
-
-
-def hidden_in_tick(cov: Covariances) -> float:
-    """The most that a coarse clock can hide of the trace ratio. NaN if the sums of `joint` were not taken.
-
-    It counts as a price change's effect all the events, beyond chance, between its own tick and its place in the next.
-    """
-    if cov.grids.tick < COARSE or not cov.deltas[2]:
-        return 0.0
-    if not cov.moments.tiles:
-        return np.nan
-    calm = replace(cov, calm=True)
-    (_, _, delta_2, _, delta_4), bins = calm.deltas, cov.grids.events
-    events = (calm.impact[0].reshape(6, -1) @ (bins.widths_below(2 * cov.grids.tick) / bins.widths)).sum()
-    return max(float(events * delta_2 / (delta_4 * calm.rates.sum() or np.inf)), 0.0)
+    if not hides_feedback(cov):
+        return
+    lost = (
+        f"Feedback within one tick of the clock ({cov.grids.tick:g} s) is lost: it cannot be told from a move's cause."
+    )
+    if rival is None:
+        yield f"{lost} The intervals leave this out."
+        return
+    traces = [s.trace(False).sum() / s.rates.sum() for s in (rival, solution)]
+    radii = [spectral_radius(s.norms()) for s in (rival, solution)]
+    yield (
+        f"{lost} If the events of a move's own tick are all its effect, the trace ratio is {traces[0]:z.3f} and not "
+        f"{traces[1]:z.3f}, and the spectral radius {radii[0]:.2f} and not {radii[1]:.2f}. Intervals allow for both."
+    )
 
 
 def disagreements(summary: pd.DataFrame) -> Iterator[str]:

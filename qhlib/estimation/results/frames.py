@@ -47,6 +47,6 @@ def headline(summary: pd.DataFrame) -> pd.DataFrame:
     """The main results of one method's summary at its cut-off, as text: a row a quantity, a column an event."""
     main = ["spectral_radius", "base_ratio", "trace_ratio", "effective_trace_ratio"]
     rows = summary[summary.quantity.isin(main) & (summary.cutoff == summary.cutoff.max())]
-    text = rows.assign(text=[f"{row.value:.3f} ± {row.high - row.value:.3f}" for row in rows.itertuples()])
+    text = rows.assign(text=[f"{row.value:z.3f} [{row.low:z.3f}, {row.high:z.3f}]" for row in rows.itertuples()])
     table = text.pivot(index="quantity", columns="event", values="text")
     return table.reindex(index=main, columns=["all", *KINDS]).fillna("").rename_axis(index=None, columns=None)

@@ -23,11 +23,15 @@ CLEAR_OF_NOISE = 1.5  # the signal-to-noise ratio above which a rank-one fit cou
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Kernels:
-    """The full sample's solution followed by its replicates, and the mean volumes of C, LO and MO in each."""
+    """The full sample's solution followed by its replicates, and the mean volumes of C, LO and MO in each.
+
+    A `rival` is a solution that the data cannot tell from the first. The summary's intervals reach around both.
+    """
 
     method: str
     solutions: Sequence[Solution]
     mean_volumes: Sequence[np.ndarray]
+    rival: Solution | None = None
 
     def __repr__(self) -> str:
         return f"Kernels({self.method}, cut-off {self.solutions[0].grids.cutoff:g} s)"
@@ -68,9 +72,13 @@ class Kernels:
         frame = summary_frame(self.method, list(map(kernel_numbers, self.solutions, self.mean_volumes)))
         # A rank-one fit to noise has a strength all the same, and a steady one. So where it is not pinned down, each
         # interval widens by what the fit contributes, and what exists only through the fit is left empty.
-        sure = np.array([number.value for number in kernel_numbers(self.pinned_down, self.mean_volumes[0])])
-        doubt = np.abs(frame.value - sure)
-        return frame.assign(value=frame.value.where(doubt.notna()), low=frame.low - doubt, high=frame.high + doubt)
+        doubt = np.abs(frame.value - self._values(self.pinned_down))
+        shift = 0.0 if self.rival is None else (self._values(self.rival) - frame.value).fillna(0.0)
+        low, high = frame.low - doubt + np.minimum(shift, 0), frame.high + doubt + np.maximum(shift, 0)
+        return frame.assign(value=frame.value.where(doubt.notna()), low=low, high=high)
+
+    def _values(self, solution: Solution) -> np.ndarray:
+        return np.array([number.value for number in kernel_numbers(solution, self.mean_volumes[0])])
 
 
 def terms_frame(samples: Sequence[Terms], term: int, grid: Grid) -> pd.DataFrame:

@@ -11,7 +11,7 @@ def time_scales(run: Results) -> Finding:
     numbers = of_run(run)
     scales = f"""The time between events is {numbers("event_gap"):s}, and between price changes it is
         {numbers("price_gap"):s}. The paper has {quote("event_gap", named=False)} and {quote("price_gap")}. Kernels are
-        followed to {numbers.cutoff:g} s. Here and in every notebook, ± gives the 95% interval."""
+        followed to {numbers.cutoff:g} s. Here and in every notebook, ± or brackets give the 95% interval."""
     notes = "Before reading any result, know that:" if run.notes else "Nothing goes against the paper's assumptions."
     return Finding("audit_notes", f"{prose.paragraphs(scales, notes)}\n\n{prose.bullets(run.notes)}")
 
