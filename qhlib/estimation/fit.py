@@ -202,7 +202,7 @@ class Fit:
             *caveats.fit_caveats(self._raw, self._summary, unpinned),
             *caveats.slow_caveats(self._summary, self.baseline, self._estimator.radii),
             *caveats.outsize_caveats(self.measured),
-            *caveats.tick_caveats(self.measured, self._raw, self._estimator.rival),
+            *caveats.tick_caveats(self.measured, self._estimator.rival),
         ]
         return [
             *self._given_notes,

@@ -76,7 +76,7 @@ def flux(term: str, fit: Fit, numbers: Numbers) -> Estimate:
     hidden = trace.high + trace.low - 2 * trace.value if fit.method == "joint" else math.inf
     if estimate.doubt or not hides_feedback(fit.measured) or hidden <= abs(trace.value):
         return estimate
-    return replace(estimate, doubt=f"most of the feedback may hide within the clock's tick of {fit.grids.tick:g} s")
+    return replace(estimate, doubt=f"much of the feedback may hide within the clock's tick of {fit.grids.tick:g} s")
 
 
 def mirror_gap(numbers: Numbers, name: str) -> Estimate:

@@ -117,7 +117,7 @@ def outsize_caveats(cov: Covariances) -> Iterator[str]:
         yield f"A few {which}. They decide K_d and the trace ratios."
 
 
-def tick_caveats(cov: Covariances, solution: Solution, rival: Solution | None) -> Iterator[str]:
+def tick_caveats(cov: Covariances, rival: Solution | None) -> Iterator[str]:
     """Feedback inside one tick of the clock cannot be told from the events that moved the price."""
     if not hides_feedback(cov):
         return
@@ -127,11 +127,10 @@ def tick_caveats(cov: Covariances, solution: Solution, rival: Solution | None) -
     if rival is None:
         yield f"{lost} The intervals leave this out."
         return
-    traces = [s.trace(False).sum() / s.rates.sum() for s in (rival, solution)]
-    radii = [spectral_radius(s.norms()) for s in (rival, solution)]
+    trace, radius = rival.trace(False).sum() / rival.rates.sum(), spectral_radius(rival.norms())
     yield (
-        f"{lost} If the events of a move's own tick are all its effect, the trace ratio is {traces[0]:z.3f} and not "
-        f"{traces[1]:z.3f}, and the spectral radius {radii[0]:.2f} and not {radii[1]:.2f}. Intervals allow for both."
+        f"{lost} If the events of a move's own tick were all its effect, the trace ratio would be {trace:z.3f} and the "
+        f"spectral radius {radius:.2f}. Intervals allow for both readings."
     )
 
 

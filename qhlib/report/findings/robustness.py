@@ -68,7 +68,8 @@ def robustness_table(fit: Fit) -> Table:
         cells = {titles[row.quantity]: Estimate(row.value, row.low, row.high).cell() for row in one.itertuples()}
         rows.append({"period": str(period or "all"), "cut-off": f"{cutoff:g} s", "baseline": marked} | cells)
     caption = """The joint method at each cut-off and baseline, and on each period. * marks the baseline chosen. These
-        fits use at most 20 blocks, so their intervals and p-values may differ from the summary's."""
+        fits use at most 20 blocks and allow for noise alone, so their intervals and p-values may differ from the
+        summary's."""
     return Table(frame, pd.DataFrame(rows)).captioned(caption)
 
 
