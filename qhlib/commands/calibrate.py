@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qhlib.commands.check import day_options
+from qhlib.study.warm import compiling_meanwhile
 
 if TYPE_CHECKING:
     from qhlib.study.manifest import Manifest
@@ -28,13 +29,14 @@ def calibrate(name: str, start: dt.date | None, end: dt.date | None, jobs: int |
 
     Writes tables/RUN/summary.csv, and under runs/RUN/ both fits and the manifest.
     """
-    from qhlib.study.results import figures_are_older, results
-    from qhlib.study.run import open_run
-    from qhlib.study.workers.executors import Executor
+    with compiling_meanwhile(jobs):
+        from qhlib.study.results import figures_are_older, results
+        from qhlib.study.run import open_run
+        from qhlib.study.workers.executors import Executor
 
-    with Executor(jobs, scheduler) as executor:
-        run = open_run(name, start, end, executor=executor)
-        manifest = results(run)
+        with Executor(jobs, scheduler) as executor:
+            run = open_run(name, start, end, executor=executor)
+            manifest = results(run)
     show_results(run.root, manifest)
     if figures_are_older(run.root, manifest):
         click.echo(f"figures/{run.name} and the other tables are older than these numbers: `qhlib paper` redraws them.")

@@ -1,5 +1,6 @@
-"""Compiling the estimator's loops on a spare core, while a new install reads its first files."""
+"""Compiling the estimator's loops on a spare core, while a new install starts on its first files."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -9,12 +10,13 @@ from pathlib import Path
 from qhlib.machine import available_cores, collect_less_often
 
 PACKAGE = Path(__file__).parents[1]
+LAST = "liquidity/__pycache__/signals.*.nbi"  # the machine code of the loop that a run needs last
 
 
 @contextmanager
 def compiling_meanwhile(jobs: int | None) -> Iterator[None]:
     """For as long as the block lasts. What is not done by then is compiled when it is needed, as ever."""
-    if (jobs or available_cores()) < 2 or any(PACKAGE.glob("estimation/moments/__pycache__/*.nbi")):
+    if (jobs or available_cores()) < 2 or any(PACKAGE.glob(LAST)) or not os.access(PACKAGE, os.W_OK):
         yield
         return
     command = [sys.executable, "-m", __name__]
@@ -25,24 +27,24 @@ def compiling_meanwhile(jobs: int | None) -> Iterator[None]:
             helper.kill()
 
 
-def fit_noise() -> None:
-    """The smallest piece of work that calls every loop of the estimator."""
+def call_every_loop() -> None:
+    """In the order in which a run needs them, and with few imports, so as to keep ahead of it."""
     import numpy as np
 
-    import qhlib
+    from qhlib.estimation.moments.grids import choose_grids, timing
+    from qhlib.estimation.moments.sums import measure
+    from qhlib.estimation.zumbach import rank_one
+    from qhlib.liquidity.signals import signals
+    from qhlib.market.day import Day
 
     rng = np.random.default_rng(0)
-    times, types = np.sort(rng.uniform(0, 100, 2000)), rng.integers(0, 6, 2000)
-    day = qhlib.Day(
-        duration=100.0,
-        event_times=times,
-        event_types=types,
-        price_times=times[::10],
-        price_changes=rng.normal(size=200),
-    )
-    qhlib.calibrate(day, "joint", 10, jobs=1).summary()
+    times, types, changes = np.sort(rng.uniform(0, 100, 2000)), rng.integers(0, 6, 2000), rng.normal(size=200)
+    day = Day(duration=100.0, event_times=times, event_types=types, price_times=times[::10], price_changes=changes)
+    measure(day, choose_grids([timing(day)], 10.0), joint=True)
+    rank_one(np.ones((1, 2, 2)), np.ones((2, 2)))
+    signals(times, times[:200], changes, np.arange(3.0), np.ones(2), np.ones(2))
 
 
 if __name__ == "__main__":
     collect_less_often()
-    fit_noise()
+    call_every_loop()

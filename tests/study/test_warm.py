@@ -6,19 +6,29 @@ import psutil
 from qhlib.study import warm
 
 PROGRAM = """
-import sys
-from qhlib.study.warm import fit_noise
-fit_noise()
-modules = [module for name, module in sys.modules.items() if name.startswith("qhlib.estimation")]
-loops = {name: value for module in modules for name, value in vars(module).items() if hasattr(value, "py_func")}
-del loops["_rank"]  # only another loop calls it
-print(*[len(loop.signatures) for loop in loops.values()])
+import os, sys
+from qhlib.study.warm import LAST, PACKAGE, call_every_loop
+
+def signatures():
+    modules = [module for name, module in sys.modules.items() if name.startswith(("qhlib.estim", "qhlib.liquid"))]
+    loops = {name: value for module in modules for name, value in vars(module).items() if hasattr(value, "py_func")}
+    return {name: len(loop.signatures) for name, loop in loops.items() if name != "_rank"}  # only a loop calls that
+
+call_every_loop()
+warmed = signatures()
+assert len(warmed) > 5 and all(warmed.values()), warmed
+assert any(PACKAGE.glob(LAST)) or "NUMBA_CACHE_DIR" in os.environ
+
+import qhlib
+day = qhlib.simulate(days=1, duration=300, rate=(1.5, 1.5, 0.5), price="outside")
+qhlib.calibrate(day, "joint", 10, jobs=1).summary()
+assert {name: count for name, count in signatures().items() if count} == warmed
 """
 
 
-def test_the_warm_up_calls_every_loop_of_the_estimator():
-    counts = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True, check=True).stdout.split()
-    assert len(counts) > 5 and "0" not in counts
+def test_the_warm_up_compiles_the_very_loops_that_a_fit_calls():
+    done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_the_helper_starts_only_on_a_spare_core_and_ends_with_the_block(tmp_path, monkeypatch):
