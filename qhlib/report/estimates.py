@@ -46,6 +46,11 @@ class Estimate:
         return max(self.high - self.value, self.value - self.low)
 
     @property
+    def shorter(self) -> float:
+        """The interval's shorter side. A coarse clock lengthens only one, so this one measures noise."""
+        return min(self.high - self.value, self.value - self.low)
+
+    @property
     def bounded(self) -> bool:
         """Whether the interval can be trusted, however wide it is."""
         return self.doubt in ("", TOO_WIDE) and not math.isnan(self.half)
@@ -86,7 +91,7 @@ class Estimate:
         half = math.ceil(half * 10.0 ** (decimals - power) * (1 - 1e-9)) / 10**decimals
         value = round(value, 1 - _power(half)) if half >= 100 else value
         text = f"{value / 10**power:z,.{decimals}f} ± {half:,.{decimals}f}"
-        if self.half > LOPSIDED * min(self.high - self.value, self.value - self.low):
+        if self.half > LOPSIDED * self.shorter:
             low, high = (f"{end / 10**power:z,.{decimals}f}" for end in (self.low, self.high))
             text = f"{value / 10**power:z,.{decimals}f} [{low}, {high}]"
         text = text.replace("-", "−")
@@ -164,7 +169,7 @@ class Numbers:
             return UNPINNED
         if self.method == "joint" and _OF_RESOLVENT.fullmatch(quantity) and self._raw("spectral_radius").high >= 1:
             return "the spectral radius may be 1 or more"
-        if _OF_FLUX.fullmatch(quantity) and self._raw("effective_trace_ratio").half > WIDE:
+        if _OF_FLUX.fullmatch(quantity) and self._raw("effective_trace_ratio").shorter > WIDE:
             return "the feedback itself is poorly determined"
         return ""
 

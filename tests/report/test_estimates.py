@@ -91,6 +91,12 @@ def test_numbers_know_what_the_data_leave_open():
     assert not numbers("trace_ratio", cutoff=1000).bounded
 
 
+def test_noise_in_the_feedback_leaves_the_flux_open_and_a_coarse_clock_only_widens_it():
+    flux = Estimate(4.0, 2.0, 8.5)
+    assert numbers_of(quadratic_flux=flux, effective_trace_ratio=around(0.1, 0.2))("quadratic_flux").doubt
+    assert numbers_of(quadratic_flux=flux, effective_trace_ratio=Estimate(0.1, 0.07, 0.3))("quadratic_flux") == flux
+
+
 def test_bias_names_only_what_misses(simulated):
     titles = {"spectral_radius": "the radius"}
     assert "the radius is too high" in prose.bias(simulated.paper, titles)
