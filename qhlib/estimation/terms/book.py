@@ -23,6 +23,7 @@ from qhlib.estimation.terms import memory
 from qhlib.estimation.terms.term import Steps, StepTerm
 from qhlib.market.day import Day
 from qhlib.market.events import BOOK_EVENTS
+from qhlib.market.tape import ROWS_AT_A_TIME
 
 SETS = ("state", "activity", "sizes", "age")
 CONTROLS = ("none", *SETS[:-1], "book")  # the names of none of the sets, the first, the first two, ... and all
@@ -60,12 +61,13 @@ def states_of(day: Day) -> States | None:
     events = _some_of(len(day.event_times))
     types, sizes = day.event_types[events], None if day.event_sizes is None else day.event_sizes[events]
     by_type = [np.zeros(0) if sizes is None else sizes[types == i] for i in range(len(day.types))]
+    firsts = range(0, len(book.times), ROWS_AT_A_TIME)
     return States(
         rows=len(book.times),
-        moves=int(np.count_nonzero(book.quotes[:, 1:] != book.quotes[:, :-1])),
+        moves=sum(np.count_nonzero(np.diff(book.quotes[:, k : k + ROWS_AT_A_TIME + 1])) for k in firsts),
         seconds=day.duration,
         queues=_quantiles(book.queues[:, rows]),
-        spreads=_quantiles(book.quotes[1, rows] - book.quotes[0, rows]),
+        spreads=_quantiles(np.diff(book.quotes[:, rows], axis=0)),
         behind=None if book.behind is None else _quantiles(book.behind[:, rows]),
         sizes=np.array([_quantiles(each) for each in by_type]),
         counts=np.array([len(each) * events.step for each in by_type]),
@@ -162,7 +164,7 @@ class BookControls(StepTerm):
         def at(steps: np.ndarray) -> np.ndarray:
             rows, of_queues, activity, sizes = memories.at(steps)
             queues = book.queues[:, rows].astype(float)
-            spread = (book.quotes[1, rows] - book.quotes[0, rows]).astype(float)
+            spread = np.diff(book.quotes[:, rows], axis=0)[0].astype(float)
             imbalance = (queues[0] - queues[1]) / np.maximum(queues[0] + queues[1], 1e-30)
             behind = book.behind[:, rows] if book.behind is not None else ()
             state = zip((*queues, spread, imbalance, *behind), self.knots.values(), strict=False)

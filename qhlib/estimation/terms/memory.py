@@ -18,8 +18,10 @@ from qhlib.compiled import compiled
 from qhlib.estimation.bins import to_nanoseconds
 from qhlib.market.book import Book
 from qhlib.market.day import Day
+from qhlib.market.tape import ROWS_AT_A_TIME
 
 SLOTS = 64  # ticks over which covered queues are kept
+CATCHING_UP = 4096  # steps at a time, so that those before the ones asked for take little memory
 SLOWING = 3  # the ratio of one wait for a step to the wait before
 LARGEST_SIZE = 10  # times the mean: a larger order counts as this, so that no single one decides a coefficient
 
@@ -47,10 +49,7 @@ class Updates(NamedTuple):
 def step_times(book: Book, updates: Updates, start: float, stop: float) -> np.ndarray:
     """The instants from the last change before `start` until `stop`, in seconds."""
     rows = max(1, int(np.searchsorted(book.times, stop)))
-    changed = np.ones(rows, dtype=bool)
-    if updates.tolerance:
-        _mark_changes(book.quotes, book.queues, updates.tolerance, updates.floor, changed)
-    at = np.flatnonzero(changed)
+    at = _changes(book, updates, rows) if updates.tolerance else np.arange(rows)
     at = at[max(0, np.searchsorted(book.times[at], start) - 1) :]
     moved = (book.quotes[:, at] != book.quotes[:, np.maximum(at - 1, 0)]).any(axis=0)
     opens_instant = np.flatnonzero(np.diff(book.times[at], prepend=-1))
@@ -67,17 +66,37 @@ def step_times(book: Book, updates: Updates, start: float, stop: float) -> np.nd
     return steps[np.append(True, np.diff(to_nanoseconds(steps)) > 0)]
 
 
+def _changes(book: Book, updates: Updates, rows: int) -> np.ndarray:
+    """Of the first so many rows, those that count as changes."""
+    found, last = [], np.full((2, 2), np.nan, np.float32)
+    for first in range(0, rows, ROWS_AT_A_TIME):
+        quotes, queues = _best(book, slice(first, min(first + ROWS_AT_A_TIME, rows)))
+        changed = np.empty(quotes.shape[1], dtype=bool)
+        _mark_changes(quotes, queues, updates.tolerance, updates.floor, last, changed)
+        found.append(first + np.flatnonzero(changed))
+    return np.concatenate(found)
+
+
+def _best(book: Book, rows: slice) -> tuple[np.ndarray, np.ndarray]:
+    return np.ascontiguousarray(book.quotes[:, rows], np.float32), np.ascontiguousarray(
+        book.queues[:, rows], np.float32
+    )
+
+
 @compiled()
-def _mark_changes(quotes: np.ndarray, queues: np.ndarray, tolerance: float, floor: float, changed: np.ndarray) -> None:
-    last = 0
-    for m in range(1, len(changed)):
-        changed[m] = False
+def _mark_changes(
+    quotes: np.ndarray, queues: np.ndarray, tolerance: float, floor: float, last: np.ndarray, changed: np.ndarray
+) -> None:
+    """last[side] has the quote and the queue at the latest change."""
+    for m in range(len(changed)):
+        counts = False
         for side in range(2):
-            drift = abs(queues[side, m] - queues[side, last])
-            if quotes[side, m] != quotes[side, last] or drift > tolerance * (queues[side, last] + floor):
-                changed[m] = True
-        if changed[m]:
-            last = m
+            drift = abs(queues[side, m] - last[side, 1])
+            counts |= (quotes[side, m] != last[side, 0]) | (drift > tolerance * (last[side, 1] + floor))
+        changed[m] = counts
+        if counts:
+            for side in range(2):
+                last[side, 0], last[side, 1] = quotes[side, m], queues[side, m]
 
 
 class _State(NamedTuple):
@@ -112,6 +131,8 @@ class Memories:
         """
         if steps[0] < self._step:
             self._rewind()
+        while steps[0] > self._step + CATCHING_UP:
+            self.at(np.array([self._step + CATCHING_UP]))
         times = self._steps[self._step : steps[-1] + 1]
         rows, event_ends = (_count_up_to(each, times) for each in (self._book.times, self._day.event_times))
         rows = np.maximum(rows, 1)
@@ -122,8 +143,9 @@ class Memories:
             excess = np.minimum(self._day.event_sizes[events] / np.take(self._sizes, types), LARGEST_SIZE) - 1
 
         found = np.empty((len(times), *self._state.now.shape))
-        found[0], book = self._state.now, self._book
-        _remember(times, rows, book.quotes, book.queues, event_ends - events.start, types, excess, self._state, found)
+        found[0], first = self._state.now, rows[0] - 1
+        best = _best(self._book, slice(first, rows[-1]))
+        _remember(times, rows - first, *best, event_ends - events.start, types, excess, self._state, found)
         wanted, self._step = steps - self._step, int(steps[-1])
         values = found.transpose(1, 2, 0).take(wanted, axis=-1)
         of_queues = values[:_ACTIVITY].reshape(2, _EACH, len(self._scales), -1)
