@@ -11,8 +11,8 @@ from qhlib.estimation.joint import goodness
 from qhlib.estimation.joint.regression import Regression
 from qhlib.estimation.joint.windows import Baseline
 from qhlib.estimation.moments import features
+from qhlib.estimation.moments.history import EventHistory
 from qhlib.estimation.moments.measuring import measure, series_of
-from qhlib.estimation.moments.segments import EventHistory
 from qhlib.estimation.moments.stretches import Timeline
 from qhlib.estimation.solution import Solution
 from qhlib.estimation.terms.term import side_by_side
@@ -132,7 +132,7 @@ def _explained(solution: Solution, day: Day, at: np.ndarray) -> np.ndarray:
     for some in features.batches(cuts):
         seconds = np.diff(some)[:, None] * 1e-9
         history = EventHistory(events, len(solution.types), grids.events.nanoseconds, some[0], some[-1])
-        of_events = np.tensordot(np.diff(history.integrals(some), axis=0), solution.hawkes, axes=((1, 2), (2, 1)))
+        of_events = np.tensordot(history.integrals(some), solution.hawkes, axes=((1, 2), (2, 1)))
         prices = features.price_features(some, price_times, changes, grids.prices.nanoseconds)[:, :-1] * seconds
         of_steps = np.zeros_like(of_events)
         if design.step_terms:

@@ -10,8 +10,8 @@ from qhlib.estimation.bins import Grid, linear_log, to_nanoseconds
 from qhlib.estimation.grids import Grids
 from qhlib.estimation.moments import features, pairs
 from qhlib.estimation.moments.covariances import Covariances
+from qhlib.estimation.moments.history import EventHistory
 from qhlib.estimation.moments.measuring import measure, series_of
-from qhlib.estimation.moments.segments import EventHistory
 from qhlib.estimation.moments.sums import restricted
 from qhlib.estimation.terms.term import Steps, StepTerm
 from qhlib.resampling import total
@@ -141,7 +141,7 @@ def test_event_integrals_survive_the_wrap_of_int64():
     edges = np.array([0, 3000, 50_000])
     history = EventHistory(pairs.Events(times, types, np.zeros(200)), 6, edges, times[100], times[150])
     integrals = history.integrals(times[[100, 150]])
-    np.testing.assert_allclose(integrals[1, :, 0], np.array([3, 47]) * 50e-6)
+    np.testing.assert_allclose(integrals[0, :, 0], np.array([3, 47]) * 50e-6)
 
 
 def assert_same(mine, theirs, names):

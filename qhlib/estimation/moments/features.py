@@ -7,7 +7,7 @@ of a bin, so any integral of them is an exact sum over segments. Times are int64
 The compiled loops are handed their arrays, since numba takes seconds to compile any that allocate or search.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -50,6 +50,71 @@ def nonzero_price_features(
     for a, columns in enumerate(_features_from(len(edges) - 1)):
         if len(rows := np.flatnonzero(latest == a)):
             yield rows, columns, _multiplied(sums, rows, a)
+
+
+def against(
+    integral: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    times: np.ndarray,
+    changes: np.ndarray,
+    edges: np.ndarray,
+    start: int,
+    stop: int,
+) -> np.ndarray:
+    """(features, n): the integrals from `start` to `stop` of the features times some other n columns.
+
+    `integral(cuts, values)` must give the (m, n) ones for any step functions with (segments, m) values.
+
+    A price change that crosses an edge adds to the few features of the bin that it enters just what it takes from those
+    of the bin that it leaves. So all the features follow from a few step functions for each edge: the sums of what has
+    crossed it so far.
+    """
+    bins, whole = len(edges) - 1, np.array([start, stop])
+    lows, highs = np.searchsorted(times, start - edges, side="right"), np.searchsorted(times, stop - edges)
+    crossing = np.concatenate([np.arange(low, high) for low, high in zip(lows, highs, strict=True)])
+    edge = np.repeat(np.arange(bins + 1), highs - lows)
+    instants, carried = times[crossing] + edges[edge], np.empty((len(crossing), bins + 2))
+    at_start = price_features(whole, times, changes, edges)[0, :-1]
+    order, so_far = np.argsort(instants, kind="stable"), np.zeros((bins + 1, bins + 2))
+    _carry(order, edge, changes[crossing], at_start[:bins].copy(), so_far, carried)
+
+    products = at_start[:, None] * integral(whole, np.ones((1, 1)))
+    bounds, of_bin = np.append(0, np.cumsum(highs - lows)), _features_of_each_bin(bins)
+    for a in np.flatnonzero(highs > lows):
+        mine = slice(bounds[a], bounds[a + 1])
+        crossed = integral(np.append(instants[mine], stop), carried[mine])
+        if a < bins:
+            products[of_bin[a]] += crossed
+        if a > 0:
+            products[of_bin[a - 1]] -= crossed
+    return products
+
+
+@compiled()
+def _carry(
+    order: np.ndarray, edge: np.ndarray, changes: np.ndarray, sums: np.ndarray, so_far: np.ndarray, carried: np.ndarray
+) -> None:
+    """A crossing carries dP, dP^2, and 2 dP times each bin's `sums` of the other changes. Crossings are taken in `order`,
+    and carried[k] gets what those of its edge have carried `so_far`."""
+    for k in order:
+        a, change = edge[k], changes[k]
+        if a > 0:
+            sums[a - 1] -= change
+        so_far[a, 0] += change
+        so_far[a, 1] += change * change
+        for c in range(len(sums)):
+            so_far[a, 2 + c] += 2 * change * sums[c]
+        for f in range(so_far.shape[1]):
+            carried[k, f] = so_far[a, f]
+        if a < len(sums):
+            sums[a] += change
+
+
+@cache
+def _features_of_each_bin(bins: int) -> np.ndarray:
+    """(bins, 2 + bins): the positions of its S, its Q, and its products with each bin."""
+    pairs, (recent, older) = np.zeros((bins, bins), int), np.triu_indices(bins)
+    pairs[recent, older] = pairs[older, recent] = 2 * bins + np.arange(len(recent))
+    return np.column_stack([np.arange(bins), bins + np.arange(bins), pairs])
 
 
 @cache

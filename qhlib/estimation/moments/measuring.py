@@ -1,20 +1,19 @@
 """From a Day to its Moments. Every sum is exact: nothing is binned in time, or sampled. Times are int64 nanoseconds."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from qhlib.estimation.bins import to_nanoseconds
 from qhlib.estimation.grids import Grids
 from qhlib.estimation.moments import features
+from qhlib.estimation.moments.history import EventHistory
+from qhlib.estimation.moments.mixed import add_mixed_sums
 from qhlib.estimation.moments.pairs import Events, count_pairs
-from qhlib.estimation.moments.segments import EventHistory, Series, against_steps, flows_by_segment, running_integrals
-from qhlib.estimation.moments.stretches import Stretch, Timeline
+from qhlib.estimation.moments.segments import Series, between, flows_by_segment
+from qhlib.estimation.moments.stretches import Timeline
 from qhlib.estimation.moments.sums import NOTHING, Moments, Subintervals, Sums
-from qhlib.estimation.terms.term import Steps, side_by_side
+from qhlib.estimation.terms.term import side_by_side
 from qhlib.market.day import Day
 from qhlib.market.events import ADDS_VOLUME, BOOK_EVENTS
 from qhlib.resampling import total
@@ -43,12 +42,12 @@ def measure_between(day: Day, grids: Grids, joint: bool, start: int, stop: int) 
 
     regular, post_jump = [NOTHING], [NOTHING]
     for stretch in timeline.stretches(start, stop):
-        cuts = _price_cuts(series, grids, stretch, subinterval_ends)
+        cuts = features.segments(series.price_times, grids.prices.nanoseconds, stretch.start, stretch.stop)
         sums = _sums_of_both_methods(series, grids, cuts)
         if joint and stretch.regular:
-            for batch in _batches(series, grids, steps, cuts):
-                _add_mixed_sums(sums, by_subinterval, subinterval_ends, series, grids, steps, batch)
-            _fill_by_symmetry(sums, grids)
+            ends = between(subinterval_ends, stretch.start, stretch.stop)
+            first = np.searchsorted(subinterval_ends, stretch.start, side="right") - 1
+            by_subinterval[first : first + len(ends) - 1] += add_mixed_sums(sums, series, grids, steps, cuts, ends)
             at_start, at_stop = (edge_correction(series, grids, end, usual_rates) for end in cuts[[0, -1]])
             sums = replace(sums, ends=at_start - at_stop)
         (regular if stretch.regular else post_jump).append(sums)
@@ -80,13 +79,6 @@ def series_of(day: Day, near: slice = slice(None)) -> Series:
         marks = np.where(ADDS_VOLUME, 1.0, -1.0).take(types) * day.event_sizes[near]
     events = Events(to_nanoseconds(day.event_times[near]), types, marks)
     return Series(events, to_nanoseconds(day.price_times), day.price_changes)
-
-
-def _price_cuts(series: Series, grids: Grids, stretch: Stretch, subinterval_ends: np.ndarray) -> np.ndarray:
-    """The instants of a stretch between which neither the price terms nor the subinterval change."""
-    cuts = features.segments(series.price_times, grids.prices.nanoseconds, stretch.start, stretch.stop)
-    inside = subinterval_ends[(subinterval_ends > stretch.start) & (subinterval_ends < stretch.stop)]
-    return np.sort(np.append(cuts, inside), kind="stable")
 
 
 def _sums_of_both_methods(series: Series, grids: Grids, cuts: np.ndarray) -> Sums:
@@ -121,105 +113,6 @@ def _price_sums(series: Series, grids: Grids, cuts: np.ndarray) -> tuple[np.ndar
     return responses, products
 
 
-class _Batch(NamedTuple):
-    """A part of a stretch that is short enough for its columns to take little memory."""
-
-    history: EventHistory
-    price_cuts: np.ndarray
-    step_cuts: np.ndarray  # the same first and last instants, and the steps between them
-    step_rows: np.ndarray  # the row of the Steps that holds on each segment between those
-
-
-def _batches(series: Series, grids: Grids, steps: Steps, cuts: np.ndarray) -> Iterator[_Batch]:
-    inside = steps.times[slice(*np.searchsorted(steps.times, cuts[[0, -1]], side="right"))]
-    both = np.sort(np.append(cuts, inside), kind="stable")
-    ends = np.unique(np.append(both[:: features.BATCH], cuts[-1]))
-    for start, stop in pairwise(ends):
-        history = EventHistory(series.events, len(grids.types), grids.events.nanoseconds, start, stop)
-        price_cuts, step_cuts = _between(cuts, start, stop), _between(steps.times, start, stop)
-        yield _Batch(history, price_cuts, step_cuts, steps.rows_after(step_cuts[:-1]))
-
-
-def _between(instants: np.ndarray, start: int, stop: int) -> np.ndarray:
-    inside = instants[np.searchsorted(instants, start, side="right") : np.searchsorted(instants, stop)]
-    return np.concatenate([[start], inside, [stop]])
-
-
-def _add_mixed_sums(
-    sums: Sums,
-    by_subinterval: np.ndarray,
-    subinterval_ends: np.ndarray,
-    series: Series,
-    grids: Grids,
-    steps: Steps,
-    batch: _Batch,
-) -> None:
-    """Add one batch's part of what `joint` alone needs: each term against the others, and the subintervals' sums."""
-    design, cuts = grids.design, batch.price_cuts
-    flows = flows_by_segment(cuts, series, design.flows)
-    prices = features.price_features(cuts, series.price_times, series.changes, grids.prices.nanoseconds)
-    of_events = batch.history.integrals(cuts)
-    of_steps = _add_step_sums(sums, series, grids, steps, batch) if design.step_terms else np.zeros((len(cuts), 0))
-
-    rows = design.rows(design.prices)
-    sums.products[rows, design.events] += _by_type(against_steps(prices, of_events.reshape(len(cuts), -1)), grids)[:-1]
-    if design.step_terms:
-        sums.products[rows, design.extra] += against_steps(prices, of_steps)[:-1]
-
-    moved = np.flatnonzero(flows[:, design.flows.squares])
-    just_after = batch.history.counts(cuts[moved + 1]).reshape(len(moved), design.events.stop)
-    sums.responses[design.flows.price, design.events] += _by_type(
-        flows[moved, design.flows.price].T @ just_after, grids
-    )
-
-    numbers, firsts = np.unique(np.searchsorted(subinterval_ends, cuts[1:]) - 1, return_index=True)
-    bounds = np.append(firsts, len(cuts) - 1)
-    of_prices = np.add.reduceat(prices * (np.diff(cuts) * 1e-9)[:, None], firsts)
-    by_subinterval[numbers] += np.hstack(
-        [
-            np.add.reduceat(flows, firsts),
-            _by_type(np.diff(of_events[bounds], axis=0), grids),
-            of_prices[:, :-1],
-            np.diff(of_steps[bounds], axis=0),
-            of_prices[:, -1:],
-        ]
-    )
-
-
-def _add_step_sums(sums: Sums, series: Series, grids: Grids, steps: Steps, batch: _Batch) -> np.ndarray:
-    """Add the StepTerms' sums against the flows, the lags of events and themselves.
-
-    Returns their (price cuts, columns) running integrals, from which their other sums follow.
-    """
-    design, cuts = grids.design, batch.step_cuts
-    values, lengths = steps.at(batch.step_rows), np.diff(cuts) * 1e-9
-    rows = design.rows(design.extra)
-    sums.responses[:, design.extra] += (values @ flows_by_segment(cuts, series, design.flows)).T
-
-    of_events = batch.history.integrals(cuts, running=False)[1:].reshape(len(lengths), -1)
-    sums.products[rows, design.events] += _by_type(values @ of_events, grids)
-
-    weighted = values * np.sqrt(lengths)
-    sums.products[rows, design.extra] += weighted @ weighted.T
-    sums.products[rows, -1] += values @ lengths
-    return running_integrals(cuts, values, batch.price_cuts)
-
-
-def _fill_by_symmetry(sums: Sums, grids: Grids) -> None:
-    """The products of the StepTerms with the price terms and with the constant were each taken one way round."""
-    design = grids.design
-    square = sums.products[:, design.events.stop :]
-    prices, extra = design.rows(design.prices), design.rows(design.extra)
-    square[extra, prices] = square[prices, extra].T
-    square[-1, extra] = square[extra, -1]
-
-
-def _by_type(values: np.ndarray, grids: Grids) -> np.ndarray:
-    """Rows of (bins, types), as EventHistory has them, in the order of the Design's columns."""
-    by_bin = values.reshape(len(values), len(grids.events), len(grids.types))
-    return by_bin.transpose(0, 2, 1).reshape(len(values), -1)
-
-
 def edge_correction(series: Series, grids: Grids, instant: int, rates: np.ndarray) -> np.ndarray:
     """The integral of X_jb X_kc after an `instant`, due to the events before it, each type less its usual rate.
 
@@ -231,7 +124,7 @@ def edge_correction(series: Series, grids: Grids, instant: int, rates: np.ndarra
     after = np.linspace(0, edges[-1], EDGE_STEPS + 1).astype(np.int64)
     history = EventHistory(series.events, len(rates), edges, instant, instant)
     step = grids.cutoff / EDGE_STEPS
-    counts = np.diff(history.integrals(instant + after), axis=0).transpose(0, 2, 1) / step
+    counts = history.integrals(instant + after).transpose(0, 2, 1) / step
     middles = (after[1:] + after[:-1]) / 2
     still_past = np.diff(np.maximum(edges, middles[:, None])) * 1e-9  # of each bin, in seconds
     excess = counts - rates[:, None] * still_past[:, None]
@@ -256,4 +149,4 @@ def _event_integrals(events: Events, types: int, edges: np.ndarray, start: int, 
     high = max(low, int(np.searchsorted(events.times, stop - edges[-1])))
     whole = np.outer(np.bincount(events.types[low:high], minlength=types), np.diff(edges) * 1e-9)
     near_ends = Events(*(np.append(values[:low], values[high:]) for values in events))
-    return whole + EventHistory(near_ends, types, edges, start, stop).integrals(np.array([start, stop]))[1].T
+    return whole + EventHistory(near_ends, types, edges, start, stop).integrals(np.array([start, stop]))[0].T

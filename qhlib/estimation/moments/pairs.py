@@ -13,11 +13,11 @@ import numpy as np
 from numpy import uint64
 
 from qhlib.compiled import compiled
+from qhlib.estimation.moments.lookup import Cells, bin_of, cells_of, lowest_bins, rank, short_bins
 
 SLAB = 1 << 17  # earlier events handled at a time, with their future, so that a busy day takes little memory
 CHUNK = 512  # earlier events dealt by type at a time, so that the work stays in the processor's cache
 VISITS_PER_EDGE = 1.5  # pairs visited, per event, in the time that one more edge of running counts takes
-CELLS_PER_EVENT = 4  # at most, and at least half as many
 _1, _2, _3, _4 = uint64(1), uint64(2), uint64(3), uint64(4)
 
 # A row of running sums is four words: three that each hold the counts of two types, and one for the marks.
@@ -25,11 +25,6 @@ _HALF = 32  # bits
 _LOW = (1 << _HALF) - 1
 _ONE_EVENT = np.vstack([np.eye(3, dtype=np.int64), np.eye(3, dtype=np.int64) << _HALF])
 _TYPES_IN_A_ROW = len(_ONE_EVENT)
-
-# The leading 16 bits of a float say in which sixteenth of an octave it lies, and that holds at most one edge.
-_DROPPED_BITS = 48
-_KEY_OF_ONE = 1023 << 4
-_LOWEST_LAGS = (np.arange(_KEY_OF_ONE, _KEY_OF_ONE + 63 * 16) << _DROPPED_BITS).view(np.float64)
 
 
 class Events(NamedTuple):
@@ -63,10 +58,7 @@ def count_pairs(events: Events, first: int, edges: np.ndarray, types: int) -> np
 
 def _in_slab(events: Events, sources: int, first: int, edges: np.ndarray, types: int) -> np.ndarray:
     """The pairs whose earlier event is among the first `sources`, and whose later one is `first` or after."""
-    probes = np.arange(0, sources, max(1, sources // 100))
-    visits = (np.searchsorted(events.times, events.times[probes] + edges[:, None]) - probes).mean(axis=1)
-    cost = visits - VISITS_PER_EDGE * np.arange(len(edges))  # of visiting up to each edge, and counting beyond it
-    split = 1 + int(np.argmin(cost[1:]))
+    split = short_bins(events.times, sources, edges, VISITS_PER_EDGE)
     short = _visited(events, sources, first, edges[: split + 1], types)
     long = _counted(events.part(0, sources), events.part(first, len(events.times)), edges[split:], types)
     return np.concatenate([short, long], axis=-1)
@@ -74,15 +66,12 @@ def _in_slab(events: Events, sources: int, first: int, edges: np.ndarray, types:
 
 def _visited(events: Events, sources: int, first: int, edges: np.ndarray, types: int) -> np.ndarray:
     pairs = np.zeros((types, len(edges) - 1, types + 1))
-    bin_at_least = (np.searchsorted(edges, _LOWEST_LAGS, side="right") - 1).astype(np.uint8)
-    _visit(events, sources, first, edges, bin_at_least, pairs)
+    _visit(events, sources, first, edges, lowest_bins(edges), pairs)
     return pairs.transpose(2, 0, 1)
 
 
 @compiled()
-def _visit(
-    events: Events, sources: int, first: int, edges: np.ndarray, bin_at_least: np.ndarray, pairs: np.ndarray
-) -> None:
+def _visit(events: Events, sources: int, first: int, edges: np.ndarray, lowest: np.ndarray, pairs: np.ndarray) -> None:
     times, types, marks = events
     beyond, of_marks = 0, uint64(pairs.shape[0])
     for m in range(sources):
@@ -90,10 +79,7 @@ def _visit(
         while beyond < len(times) and times[beyond] - now < edges[-1]:
             beyond += 1
         for n in range(uint64(max(m + 1, first)), uint64(beyond)):
-            lag = times[n] - now
-            key = np.float64(max(lag, 1)).view(np.int64) >> _DROPPED_BITS
-            b = uint64(bin_at_least[uint64(key - _KEY_OF_ONE)])
-            b += uint64(lag >= edges[b + _1])
+            b = bin_of(edges, lowest, times[n] - now)
             row[b, np.uint8(types[n])] += 1
             row[b, of_marks] += marks[n]
 
@@ -103,13 +89,8 @@ def _counted(earlier: Events, later: Events, lags: np.ndarray, types: int) -> np
     if len(lags) < 2:
         return np.zeros((types + 1, types, 0))
     origin, count = earlier.times[0], len(later.times)
-    clock = np.full(count + 3, np.iinfo(np.int64).max)
-    np.subtract(later.times, origin, out=clock[:count])
-    latest = int(earlier.times[-1] + lags[-1] - origin)
-    shift = (latest // (CELLS_PER_EVENT * count)).bit_length()
     running = np.zeros(4 * (count + 1), dtype=np.int64)
-    before = np.zeros((latest >> shift) + 2, dtype=np.uint32)
-    index = _Index(clock.view(uint64), uint64(shift), before, running, running.view(np.float64))
+    index = _Index(cells_of(later.times, origin, earlier.times[-1] + lags[-1]), running, running.view(np.float64))
 
     dealt = np.empty((types, min(CHUNK, _LOW // count)), dtype=uint64)  # a row's sums must fit in half a word
     times, reaches = (earlier.times - origin).view(uint64), (lags - 1).view(uint64)
@@ -124,29 +105,23 @@ def _counted(earlier: Events, later: Events, lags: np.ndarray, types: int) -> np
 
 
 class _Index(NamedTuple):
-    """Tells how many events of each type came up to any instant, nearly always without a search."""
+    """Tells how many events of each type came up to any instant."""
 
-    clock: np.ndarray  # the times, then three that never come
-    shift: uint64  # the clock is cut into cells of 2^shift nanoseconds
-    before: np.ndarray  # [c]: the events before cell c
+    cells: Cells
     running: np.ndarray  # [4 n + j]: of the first n events, those of type j in the low half, and j + 3 in the high
     marks: np.ndarray  # [4 n + 3]: the sum of their marks. This is the same memory, read as floats
 
 
 @compiled()
 def _fill(index: _Index, events: Events, one_event: np.ndarray) -> None:
-    clock, shift, before, running, marks = index
+    _, running, marks = index
     a = b = c = 0
     marked = 0.0
     for n in range(uint64(len(events.types))):
-        before[(clock[n] >> shift) + _1] = n + _1
         one = one_event[np.uint8(events.types[n])]
         a, b, c, marked = a + one[0], b + one[1], c + one[2], marked + events.marks[n]
         at = _4 * (n + _1)
         running[at], running[at + _1], running[at + _2], marks[at + _3] = a, b, c, marked
-    so_far = before[0]
-    for cell in range(uint64(len(before))):
-        so_far = before[cell] = max(so_far, before[cell])
 
 
 @compiled()
@@ -164,7 +139,7 @@ def _add_closer(
 
     A chunk's times are dealt by type into the rows of `dealt`, so that a row's sums stay in registers.
     """
-    clock, shift, before, running, marks = index
+    (clock, shift, before), running, marks = index
     for start in range(0, len(types), dealt.shape[1]):
         for j in range(len(filled)):
             filled[j] = 0
@@ -177,24 +152,10 @@ def _add_closer(
                 a = b = c = 0
                 mark = 0.0
                 for k in range(filled[j]):
-                    at = _4 * _rank(clock, shift, before, dealt[j, k] + reaches[e])
+                    at = _4 * rank(clock, shift, before, dealt[j, k] + reaches[e])
                     a, b, c = a + running[at], b + running[at + _1], c + running[at + _2]
                     mark += marks[at + _3]
                 marked[e, j] += mark
                 for i, word in enumerate((a, b, c)):
                     counts[e, j, i] += word & _LOW
                     counts[e, j, i + 3] += (word >> _HALF) & _LOW
-
-
-@compiled(_nrt=False)
-def _rank(clock: np.ndarray, shift: uint64, before: np.ndarray, instant: uint64) -> uint64:
-    """The events up to an `instant`. Two in its own cell are counted without a branch, and more by bisection."""
-    cell = instant >> shift
-    low = uint64(before[cell])
-    if clock[low + _2] > instant:
-        return low + uint64(clock[low] <= instant) + uint64(clock[low + _1] <= instant)
-    high = uint64(before[cell + _1])
-    while low < high:
-        middle = (low + high) >> _1
-        low, high = (middle + _1, high) if clock[middle] <= instant else (low, middle)
-    return low

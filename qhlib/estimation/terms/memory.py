@@ -142,12 +142,12 @@ class Memories:
         if self._sizes and self._day.event_sizes is not None:
             excess = np.minimum(self._day.event_sizes[events] / np.take(self._sizes, types), LARGEST_SIZE) - 1
 
-        found = np.empty((len(times), *self._state.now.shape))
-        found[0], first = self._state.now, rows[0] - 1
+        wanted, first = steps - self._step, rows[0] - 1
+        values, news = np.empty((*self._state.now.shape, len(steps))), np.empty(len(self._state.now))
         best = _best(self._book, slice(first, rows[-1]))
-        _remember(times, rows - first, *best, event_ends - events.start, types, excess, self._state, found)
-        wanted, self._step = steps - self._step, int(steps[-1])
-        values = found.transpose(1, 2, 0).take(wanted, axis=-1)
+        since = rows - first, *best, event_ends - events.start, types, excess
+        _remember(times, *since, self._state, news, wanted, values)
+        self._step = int(steps[-1])
         of_queues = values[:_ACTIVITY].reshape(2, _EACH, len(self._scales), -1)
         return rows[wanted] - 1, of_queues, values[_ACTIVITY], values[_SIZES:]
 
@@ -172,12 +172,16 @@ def _remember(
     types: np.ndarray,
     excess: np.ndarray,
     state: _State,
+    news: np.ndarray,
+    wanted: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    """The `state` goes from the first step to the last, and found[k] gets the memories at each later one."""
-    now = state.now
+    """The `state` goes from the first step to the last, and `found` gets the memories at the `wanted` ones.
+
+    `news` is room for what has happened since the step before.
+    """
+    now, given = state.now, _give(state.now, np.int64(0), wanted, np.int64(0), found)
     for k in range(1, len(times)):
-        news = found[k, :, 0]  # what has happened since the step before, until the memories take its place
         for f in range(len(news)):
             news[f] = 0.0
         for s in range(now.shape[1]):
@@ -202,7 +206,19 @@ def _remember(
         for f in range(len(now)):
             new = news[f]
             for s in range(now.shape[1]):
-                found[k, f, s] = now[f, s] = now[f, s] + new
+                now[f, s] += new
+        given = _give(now, k, wanted, given, found)
+
+
+@compiled(_nrt=False)
+def _give(now: np.ndarray, step: int, wanted: np.ndarray, given: int, found: np.ndarray) -> int:
+    """Copy the memories to `found` as often as this step is `wanted`. Returns how many have been `given` by then."""
+    while given < len(wanted) and wanted[given] == step:
+        for f in range(len(now)):
+            for s in range(now.shape[1]):
+                found[f, s, uint64(given)] = now[f, s]
+        given += 1
+    return given
 
 
 @compiled()

@@ -1,0 +1,113 @@
+"""Finding an instant among events, and a lag among the edges of bins, nearly always without a search.
+
+Indices are unsigned, which spares a test for negative ones at each access.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numpy import uint64
+
+from qhlib.compiled import compiled
+
+CELLS_PER_EVENT = 4  # at most, and at least half as many
+_1, _2 = uint64(1), uint64(2)
+
+# The leading 16 bits of a float say in which sixteenth of an octave it lies, and that holds at most one edge.
+_DROPPED_BITS = 48
+_KEY_OF_ONE = 1023 << 4
+_LOWEST_LAGS = (np.arange(_KEY_OF_ONE, _KEY_OF_ONE + 63 * 16) << _DROPPED_BITS).view(np.float64)
+
+
+class Cells(NamedTuple):
+    """The times of some events, in nanoseconds from an origin, with a table of where each stretch of them starts."""
+
+    clock: np.ndarray  # the times, then three that never come
+    shift: uint64  # the clock is cut into cells of 2^shift nanoseconds
+    before: np.ndarray  # [c]: the events before cell c
+
+
+def cells_of(times: np.ndarray, origin: int, last: int) -> Cells:
+    """For instants from `origin` to `last`, between which the `times` must lie too."""
+    count, span = len(times), int(last - origin)
+    clock = np.full(count + 3, np.iinfo(np.int64).max)
+    np.subtract(times, origin, out=clock[:count])
+    shift = (span // (CELLS_PER_EVENT * max(count, 1))).bit_length()
+    cells = Cells(clock.view(uint64), uint64(shift), np.zeros((span >> shift) + 2, dtype=np.uint32))
+    _fill(*cells)
+    return cells
+
+
+@compiled()
+def _fill(clock: np.ndarray, shift: uint64, before: np.ndarray) -> None:
+    for n in range(uint64(len(clock) - 3)):
+        before[(clock[n] >> shift) + _1] = n + _1
+    so_far = before[0]
+    for cell in range(uint64(len(before))):
+        so_far = before[cell] = max(so_far, before[cell])
+
+
+@compiled(_nrt=False)
+def rank(clock: np.ndarray, shift: uint64, before: np.ndarray, instant: uint64) -> uint64:
+    """The events up to an `instant`. Two in its own cell are counted without a branch, and more by bisection."""
+    cell = instant >> shift
+    low = uint64(before[cell])
+    if clock[low + _2] > instant:
+        return low + uint64(clock[low] <= instant) + uint64(clock[low + _1] <= instant)
+    high = uint64(before[cell + _1])
+    while low < high:
+        middle = (low + high) >> _1
+        low, high = (middle + _1, high) if clock[middle] <= instant else (low, middle)
+    return low
+
+
+def prefetch(table: np.ndarray, row: int) -> None:
+    """In a compiled loop, have the processor fetch a row of a table that will soon be read. It changes no value."""
+
+
+@extending.overload(prefetch, inline="always")
+def _prefetch(table: np.ndarray, row: int) -> Any:
+    def fetch(table: np.ndarray, row: int) -> None:
+        first, size = table.ctypes.data + uint64(row) * uint64(table.strides[0]), uint64(table.strides[0])
+        for address in (first, first + size // _2, first + size - _1):
+            _fetch_line(address)
+
+    return fetch
+
+
+@extending.intrinsic
+def _fetch_line(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", (), ir.FunctionType(ir.VoidType(), [pointer, *[flag] * 3])
+        )
+        builder.call(hint, [builder.inttoptr(arguments[0], pointer), flag(0), flag(3), flag(1)])  # to read, keep, data
+        return context.get_dummy_value()
+
+    return types.void(types.uint64), generate
+
+
+def lowest_bins(edges: np.ndarray) -> np.ndarray:
+    """The table that `bin_of` needs."""
+    return (np.searchsorted(edges, _LOWEST_LAGS, side="right") - 1).astype(np.uint8)
+
+
+@compiled(_nrt=False)
+def bin_of(edges: np.ndarray, lowest: np.ndarray, lag: int) -> uint64:
+    """The b for which edges[b] <= lag < edges[b + 1]."""
+    key = np.float64(max(lag, 1)).view(np.int64) >> _DROPPED_BITS
+    b = uint64(lowest[uint64(key - _KEY_OF_ONE)])
+    return b + uint64(lag >= edges[b + _1])
+
+
+def short_bins(times: np.ndarray, sources: int, edges: np.ndarray, visits_per_edge: float) -> int:
+    """How many of the first bins hold so few events, after each of the first `sources`, that to visit them is quickest.
+
+    Beyond them, each edge takes as long as `visits_per_edge` visits. There is at least one such bin.
+    """
+    probes = np.arange(0, sources, max(1, sources // 100))
+    visits = (np.searchsorted(times, times[probes] + edges[:, None]) - probes).sum(axis=1)
+    return 1 + int(np.argmin((visits - visits_per_edge * len(probes) * np.arange(len(edges)))[1:]))
