@@ -18,7 +18,11 @@ import pandas as pd
 import qhlib
 from benchmarks.books import BOOKS, NO_FEEDBACK
 from benchmarks.common import show
+from qhlib.estimation.solution import spectral_radius
 from qhlib.market.tape import Tape
+from qhlib.report.claims import DRAIN, FEEDBACK
+from qhlib.report.estimates import Numbers
+from qhlib.report.rules import HOLDS, Case, feedback_shown
 from qhlib.results.planted import planted
 from qhlib.results.quantities import kernel_numbers, mean_volumes
 from qhlib.study.workers.executors import Executor
@@ -26,7 +30,7 @@ from qhlib.study.workers.executors import Executor
 SMALL_TICK = NO_FEEDBACK["fast fleeting"] | {"queue_size": 150, "spread_pull": 0.1, "lifetime": 8, "duration": 1200}
 MARKETS = {name: book | {"duration": 3600} if name.startswith("fast") else book for name, book in BOOKS.items()}
 MARKETS["fast small tick"] = SMALL_TICK
-SHOWN = ["spectral_radius", "trace_ratio", "direct_flux_ratio", "direct_volume_flux", "prompt_flux_ratio"]
+SHOWN = ["spectral_radius", "trace_ratio", "direct_flux_ratio", "direct_volume_flux"]
 MARKETS[DRIFTING := "slow drifting depth"] = MARKETS["slow mixed"]
 OF_EVENTS = ("event_times", "event_types", "event_sizes")
 OF_ROWS = ("book_times", "bid_prices", "ask_prices", "bid_sizes", "ask_sizes")
@@ -74,14 +78,22 @@ def run(name: str, seed: int) -> pd.DataFrame:
     found["true"] = shown(planted(tapes._market, fit.measured).summary()).value
     columns = ["value", "low", "high", "noise", "alone", "true"]
     found.loc["direct_volume_flux", columns] *= found.value["direct_flux_ratio"] / found.value["direct_flux"]
-    return found.loc[SHOWN, columns].assign(p=fit._estimator.trend_p_value)
+
+    p_value = fit._estimator.trend_p_value
+    test = pd.DataFrame([("trend_p_value", "joint", "all", cutoff, p_value)], columns=estimates.summary().columns[:5])
+    case = Case(fit, Numbers(pd.concat([estimates.summary(), test]), "joint"))
+    drains, excites = (claim.judge(case).verdict == HOLDS for claim in (DRAIN, FEEDBACK))
+    verdicts = {"drains": drains, "excites": excites, "shown": not feedback_shown(case)}
+    return found.loc[SHOWN, columns].assign(p=p_value, **verdicts, norms=[fit._raw.norms()] * len(SHOWN))
 
 
 def cells(runs: pd.DataFrame) -> Iterator[str]:
     radius = runs.loc[["spectral_radius"]]
     yield f"{(radius.alone - radius.true).mean():+.2f}"
     yield f"{(radius.value - radius.true).mean():+.3f}"
-    for quantity in SHOWN[1:4]:
+    yield f"{spectral_radius(np.mean(radius.norms.tolist(), axis=0)) - radius.true.mean():+.3f}"
+    yield f"{radius.true.between(radius.low, radius.high).mean():.0%}"
+    for quantity in SHOWN[1:]:
         rows = runs.loc[[quantity]]
         error, truth = rows.value - rows.true.mean(), rows.true.mean()
         held, by_noise = (rows.low <= truth) & (truth <= rows.high), error.abs() <= rows.noise
@@ -91,15 +103,22 @@ def cells(runs: pd.DataFrame) -> Iterator[str]:
     flux = runs.loc[["direct_flux_ratio"]]
     yield f"{100 * flux.true.mean():z.1f}"
     yield f"{(flux.high < 0).mean():.0%}"
-    yield f"{(runs.loc[['prompt_flux_ratio']].high < 0).mean():.0%}"
+    yield from (f"{flux[verdict].mean():.0%}" for verdict in ("drains", "excites", "shown"))
     yield f"{(flux.p <= 0.05).mean():.0%}"
 
 
 def main(runs: str = "40", *names: str) -> None:
-    header = ["Book", "Radius: Eq. 1 alone", "With the book"]
+    header = ["Book", "Radius: Eq. 1 alone", "With the book", "Of the mean norms", "Truth held"]
     for quantity in ("Trace ratio", "Direct flux", "With own sizes"):
         header += [f"{quantity}: Eq. 1 alone", "With the book", "Truth held (by noise alone)"]
-    header += ["True flux", "Drain found", "At prompt lags too", "Trend found"]
+    header += [
+        "True flux",
+        "Drain found",
+        "Its verdict holds",
+        "Events are brought about",
+        "Feedback shown",
+        "Trend found",
+    ]
     with Executor() as executor:
         results = ((name, executor.map(partial(run, name), range(int(runs)), name)) for name in names or MARKETS)
         rows = ([name, *cells(pd.concat(frames))] for name, frames in results)

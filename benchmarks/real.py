@@ -60,7 +60,7 @@ def column(summary: pd.DataFrame, fit: qhlib.Fit) -> Iterator[tuple[str, str]]:
     ):
         for controls in CONTROLS:
             yield f"{quantity}, noise alone: {controls}", cell(refits.loc[quantity, controls], factor, digits)
-    for quantity in ("trace_ratio", "trend_ratio", "base_ratio"):
+    for quantity in ("trace_ratio", "prompt_trace_ratio", "trend_ratio", "base_ratio"):
         yield quantity, cell(row_of(summary, quantity), 100)
     for kind in fit.types.kinds:
         yield f"trace_ratio of {kind}", cell(row_of(summary, "trace_ratio", kind), 100)

@@ -1,7 +1,8 @@
 """`joint` on markets that break its assumptions: `python -m benchmarks.rough [PART [RUNS]]`.
 
 The parts are recovery, coverage, placebos and clocks, of which the last needs QHLIB_SAMPLES. Every fit is
-`qhlib.calibrate(days, "joint", cutoff)`, with nothing else set.
+`qhlib.calibrate(days, "joint", cutoff)`, with nothing else set. It holds the book fixed, but on a placebo, whose price
+is not its book's.
 """
 
 import datetime as dt
@@ -67,7 +68,9 @@ def placebo_day(day: qhlib.Day, tail: float | None, rng: np.random.Generator) ->
 def fitted(case: Case, market: Market, number: int) -> qhlib.Fit:
     """On days of its own, since a day's seed is its date."""
     first = dt.date(2000, 1, 3) + dt.timedelta(weeks=7 * number)
-    days = replace(market, settings=market.settings.model_copy(update={"first_date": first})).days()
+    days = replace(market, settings=market.settings.model_copy(update={"first_date": first})).days(
+        with_book=not case.placebo
+    )
     if case.placebo:
         rng = np.random.default_rng(number)
         days = [placebo_day(day, market.settings.tail, rng) for day in days]

@@ -13,8 +13,7 @@ from qhlib.estimation.bins import Grid
 from qhlib.estimation.moments.measuring import series_of
 from qhlib.estimation.moments.pairs import count_pairs
 from qhlib.estimation.solution import spectral_radius
-from qhlib.market.book import book_of
-from qhlib.simulation.book import build_market, trading_dates
+from qhlib.simulation.book import build_market
 
 THREADS = 2
 TURNS = 3
@@ -66,14 +65,8 @@ def linear_agreement() -> Iterator[list[str]]:
         yield agreement(f"Linear Hawkes, radius 0.75, 4 days, 10 s; tick on {nodes} nodes", learner, fit)
 
 
-def days_with_books() -> list[qhlib.Day]:
-    market = build_market(eurostoxx())
-    tapes = map(market.compact_tape, trading_dates(market.settings))
-    return [replace(market._day(tape), book=book_of(tape)) for tape in tapes]
-
-
 def main() -> None:
-    days = days_with_books()
+    days = build_market(eurostoxx()).days(with_book=True)
     bare = [replace(day, book=None) for day in days]
     duration, fit = days[0].duration, qhlib.calibrate(days, "paper", CUTOFF)
     grid, streams = fit.grids.events, by_type(days)

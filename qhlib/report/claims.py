@@ -22,6 +22,7 @@ from qhlib.report.rules import (
     RECOVERED,
     Case,
     Claim,
+    acts_promptly,
     depth,
     drains_promptly,
     long_lags,
@@ -99,7 +100,12 @@ CRITICAL = Claim(
     words=lambda case, estimate: f"leading eigenvalue {estimate.span()}",
 )
 FEEDBACK = Claim(
-    "Price changes bring about events", "Sec. 2.3", "trace_ratio", above=0, conditions=OF_FEEDBACK, figure="fig2"
+    "Price changes bring about events",
+    "Sec. 2.3",
+    "trace_ratio",
+    above=0,
+    conditions=(*OF_FEEDBACK, acts_promptly),
+    figure="fig2",
 )
 ZUMBACH = Claim(
     "Trends do too: a Zumbach effect",

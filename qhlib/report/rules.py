@@ -130,12 +130,12 @@ def feedback_shown(case: Case, outcome: str = "") -> str:
 
     Over twenty claims concern it, so without this gate chance alone would often bear one out on a book with none.
     It is passed if the sign test rejects at 1%, or if the 98% interval of the trace ratio or of the direct flux leaves
-    zero out, the flux at prompt lags too. Those intervals allow for what the controls miss. If all three keep their
+    zero out, and does at prompt lags too. Those intervals allow for what the controls miss. If all three keep their
     levels then, by Bonferroni's inequality, a book with no feedback passes at most one time in twenty.
     """
     p_value = case.numbers("trend_p_value")
     by_trends = not p_value.doubt and p_value.value < STRICT_LEVEL
-    by_strength = _stricter(case.numbers("trace_ratio")).sign
+    by_strength = _stricter(case.numbers("trace_ratio")).sign * case.numbers("prompt_trace_ratio").sign > 0
     by_flux = _stricter(case.numbers("direct_flux")).sign * case.numbers("prompt_flux_ratio").sign > 0
     return "" if by_trends or by_strength or by_flux else "no test shows price feedback beyond chance"
 
@@ -145,9 +145,12 @@ def drains_promptly(case: Case, outcome: str) -> str:
 
     That passes for a drain at long lags. A true one also shows at lags far shorter than such spells.
     """
-    if outcome == FAILS or case.numbers("prompt_flux_ratio").sign < 0:
-        return ""
-    return f"not within {PROMPT * case.numbers.cutoff:g} s, so slow changes of liquidity could explain it"
+    return "" if outcome == FAILS or case.numbers("prompt_flux_ratio").sign < 0 else _only_at_long_lags(case)
+
+
+def acts_promptly(case: Case, outcome: str) -> str:
+    """The same spells raise the trace ratio, since more orders are cancelled while the price moves often."""
+    return "" if outcome == FAILS or case.numbers("prompt_trace_ratio").sign > 0 else _only_at_long_lags(case)
 
 
 def trends_shown(case: Case, outcome: str = "") -> str:
@@ -170,6 +173,10 @@ def caution(case: Case) -> str:
 
 OF_FEEDBACK: tuple[Condition, ...] = (book_held_fixed, feedback_shown)
 OF_TRENDS: tuple[Condition, ...] = (*OF_FEEDBACK, trends_shown)
+
+
+def _only_at_long_lags(case: Case) -> str:
+    return f"not within {PROMPT * case.numbers.cutoff:g} s, so slow changes of liquidity could explain it"
 
 
 def _stricter(estimate: Estimate) -> Estimate:

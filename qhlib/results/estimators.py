@@ -13,7 +13,7 @@ from qhlib.estimation import methods, smoothing
 from qhlib.estimation.grids import Grids
 from qhlib.estimation.joint import baseline as baselines
 from qhlib.estimation.joint import goodness, ticks
-from qhlib.estimation.joint.confounding import partly_confounded
+from qhlib.estimation.joint.confounding import partly_confounded, without_windows
 from qhlib.estimation.joint.regression import Regression
 from qhlib.estimation.joint.trend import trend_p_value
 from qhlib.estimation.joint.windows import Baseline
@@ -148,14 +148,14 @@ class Joint(Estimator):
         return Kernels("joint", solutions, volumes, self.rival, self._allowance(volumes[0]))
 
     def _allowance(self, volumes: np.ndarray) -> np.ndarray:
-        """For each number that the kernels give, the bias that the book's mechanics may have left in it."""
-        others = (
-            methods.as_solution(*each, self.measured) for each in partly_confounded(self.regression, self.baseline)
-        )
-        values = np.array(
-            [[number.value for number in kernel_numbers(each, volumes)] for each in (self.solution, *others)]
-        )
-        return np.nan_to_num(np.abs(values - values[0])).max(axis=0)
+        """(2, numbers): the bias that the book's mechanics may have left in each, as a reach below and one above."""
+        if self.regression.grids.controls == "none":
+            return np.zeros((2, 1))
+        fits = without_windows(self.regression, self.baseline), *partly_confounded(self.regression, self.baseline)
+        solutions = self.solution, *(methods.as_solution(*each, self.measured) for each in fits)
+        values = np.array([[number.value for number in kernel_numbers(each, volumes)] for each in solutions])
+        by_windows, *by_controls = np.nan_to_num(values[1:] - values[0])
+        return np.abs(by_controls).max(axis=0) + np.maximum([-by_windows, by_windows], 0)
 
     def __getstate__(self) -> dict[str, Any]:
         """In the cache it keeps its results, and not the bulky equations behind them."""

@@ -39,7 +39,7 @@ class Kernels:
     solutions: Sequence[Solution]
     mean_volumes: Sequence[np.ndarray]
     rival: Solution | None = None
-    allowance: np.ndarray | float = 0.0  # for a bias in each of the summary's rows, on either side
+    allowance: np.ndarray | float = 0.0  # for a bias in each of the summary's rows: on both sides, or below and above
 
     def __repr__(self) -> str:
         return f"Kernels({self.method}, cut-off {self.grids.cutoff:g} s)"
@@ -162,11 +162,12 @@ class Kernels:
         numbers = Estimates.of_numbers(self.method, list(map(kernel_numbers, self.solutions, self.mean_volumes)))
         # A rank-one fit to noise has a strength all the same, and a steady one. So where it is not identified, each
         # interval widens by what the fit contributes, and what exists only through the fit is left empty.
-        doubt = np.abs(numbers.values - self._values(self.identified)) + self.allowance
+        doubt = np.abs(numbers.values - self._values(self.identified))
+        below, above = doubt + np.broadcast_to(self.allowance, (2, len(doubt)))
         shift = 0.0 if self.rival is None else np.nan_to_num(self._values(self.rival) - numbers.values)
         values = np.where(np.isnan(doubt), np.nan, numbers.values)
         numbers = replace(
-            numbers, values=values, below=doubt - np.minimum(shift, 0), above=doubt + np.maximum(shift, 0)
+            numbers, values=values, below=below - np.minimum(shift, 0), above=above + np.maximum(shift, 0)
         )
         unmeasured = (numbers.labels.quantity == "direct_volume_flux") & np.isnan(values)
         return available(numbers.rows(~unmeasured), self.lacking)

@@ -100,6 +100,8 @@ def kernel_numbers(solution: Solution, volumes: np.ndarray) -> Iterator[Number]:
         yield Number("truncated_radius", "all", lag, spectral_radius(solution.norms(lag)))
         yield Number("leading_eigenvalue", "all", lag, leading_eigenvalue(solution.norms(lag)))
         yield from _table_3(solution, lag)
+    prompt_trace = solution.trace(False, PROMPT * cutoff).sum()
+    yield Number("prompt_trace_ratio", "all", cutoff, prompt_trace / solution.rates.sum())
     for event, rate in _by_event(types, solution.base()).items():
         yield Number("base_rate", event, cutoff, rate)
     if not lacking(solution.grids, volumes) & {Need.BOOK, Need.SIZES}:

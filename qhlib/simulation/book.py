@@ -9,6 +9,7 @@ import numpy as np
 
 from qhlib.errors import InputError
 from qhlib.market import price
+from qhlib.market.book import book_of
 from qhlib.market.day import Day
 from qhlib.market.levels import Levels, expanded
 from qhlib.market.tape import MAX_LEVELS, Tape
@@ -50,12 +51,12 @@ class Market:
         """The same day with its book as Levels, in about 50 bytes an event at any depth."""
         return self.write(date, self.run(np.random.default_rng([self.settings.seed, date.toordinal()])))
 
-    def days(self) -> list[Day]:
+    def days(self, with_book: bool = False) -> list[Day]:
         """Every day as the estimator should see it: with the surprise that was fed back, and no U-shape."""
         flat = replace(self, settings=self.settings.model_copy(update={"u_shape": 0.0}))
-        return [flat._day(flat.compact_tape(date)) for date in trading_dates(self.settings)]
+        return [flat._day(flat.compact_tape(date), with_book) for date in trading_dates(self.settings)]
 
-    def _day(self, tape: Tape) -> Day:
+    def _day(self, tape: Tape, with_book: bool = False) -> Day:
         times, changes = price.micro_price_changes(tape)
         return Day(
             duration=tape.duration,
@@ -64,6 +65,7 @@ class Market:
             event_sizes=tape.event_sizes,
             price_times=times,
             price_changes=price.surprise(changes, self.book.predictor),
+            book=book_of(tape) if with_book else None,
         )
 
     def run(self, rng: np.random.Generator, until_crisis: bool = False) -> Path:

@@ -37,7 +37,7 @@ def slow_memories(day, steps, scale):
         return sum(amount * math.exp((time - now) / scale) for time, amount in items)
 
     def empty():
-        return {name: [] for name in memory.OF_A_QUEUE[:4]}
+        return {name: [] for name in memory.OF_A_QUEUE[:5]}
 
     def step_of(time):
         return steps[np.searchsorted(steps, time)]
@@ -47,9 +47,14 @@ def slow_memories(day, steps, scale):
         values = []
         for side, (quotes, queues) in enumerate(zip(book.quotes, book.queues, strict=True)):
             present, covered, everywhere = empty(), {}, empty()
-            for m in np.flatnonzero((book.times > steps[0]) & (book.times <= now)):
-                time, old, new = step_of(book.times[m]), quotes[m - 1], quotes[m]
-                if new == old:
+            trades = day.event_times[day.event_types == qhlib.EVENTS.index(("MO_b", "MO_a")[side])]
+            happenings = [(step_of(time), 0) for time in trades if steps[0] < time <= now]  # first, within a step
+            happenings += [(step_of(time), m) for m, time in enumerate(book.times) if steps[0] < time <= now]
+            for time, m in sorted(happenings):
+                old, new = quotes[m - 1], quotes[m]
+                if m == 0:
+                    present["traded"].append((time, 1))
+                elif new == old:
                     for memories in (present, everywhere):
                         memories["joined"].append((time, queues[m] > queues[m - 1]))
                         memories["left"].append((time, queues[m] < queues[m - 1]))
@@ -71,11 +76,15 @@ def slow_memories(day, steps, scale):
 
 
 @pytest.mark.parametrize(("seed", "clock", "tolerance"), [(0, None, 0.0), (1, 0.5, 0.0), (2, None, 0.9)])
-def test_memories_follow_their_definitions(seed, clock, tolerance):
+def test_memories_follow_their_definitions(seed, clock, tolerance, monkeypatch):
+    monkeypatch.setattr(memory, "CATCHING_UP", 6)
     day = day_with_book(seed, clock)
     steps = memory.step_times(day.book, memory.Updates(tolerance, 1.0, 0.1, 0.4), 0.0, 12.0)
     memories, every = memory.Memories(day, steps, SCALES, SIZES), np.arange(len(steps))
     parts = [memories.at(some) for some in (every[20:], every[:7], every[7:20])]  # not in order
+    np.testing.assert_array_equal(
+        memories.at(np.array([3, 3, 9]))[2], np.hstack([parts[1][2][:, [3, 3]], parts[2][2][:, [2]]])
+    )
     rows, queues, activity, sizes = (np.concatenate([b, c, a], axis=-1) for a, b, c in zip(*parts, strict=True))
     np.testing.assert_array_equal(rows, [np.count_nonzero(day.book.times <= time) - 1 for time in steps])
     for s, scale in enumerate(SCALES):
@@ -84,7 +93,8 @@ def test_memories_follow_their_definitions(seed, clock, tolerance):
 
 
 @pytest.mark.parametrize("tolerance", [0.0, 0.5])
-def test_the_state_that_holds_is_never_staler_than_the_tolerance(tolerance):
+def test_the_state_that_holds_is_never_staler_than_the_tolerance(tolerance, monkeypatch):
+    monkeypatch.setattr(memory, "ROWS_AT_A_TIME", 7)
     book = day_with_book(0).book
     steps = memory.step_times(book, memory.Updates(tolerance, 1.0, 1e9, 1e9), 0.0, 31.0)
     held = np.searchsorted(book.times, steps[np.searchsorted(steps, book.times, side="right") - 1], side="right") - 1
@@ -132,6 +142,17 @@ def test_the_mechanics_of_a_book_pass_for_feedback_until_it_is_held_fixed(fits):
     assert fooled.low > 0.01
     assert right.low < 0 < right.high < fooled.value
     assert notes.book_not_held_fixed in [getattr(note, "kind", None) for note in fits["none"].notes]
+
+
+def test_in_short_windows_an_interval_reaches_to_the_price_kernels_of_whole_days(days):
+    windowed, daily = (qhlib.calibrate(days, "joint", baseline=baseline)._kernels.numbers for baseline in (60, "day"))
+    shift, reach = daily.values - windowed.values, windowed.above - windowed.below
+    of_price = windowed.labels.quantity.isin(["trace_ratio", "direct_flux", "direct_volume_flux"])
+    of_events = windowed.labels.quantity == "spectral_radius"
+    assert shift[of_price].all() and shift[of_events].all()
+    np.testing.assert_allclose(reach[of_price], shift[of_price], rtol=1e-6, atol=1e-12)
+    assert not reach[of_events].any()
+    np.testing.assert_array_equal(daily.above, daily.below)
 
 
 def test_no_controls_is_the_fit_of_days_that_have_no_book(days, fits):

@@ -8,9 +8,8 @@ import pytest
 
 from qhlib.estimation.bins import Grid, linear_log, to_nanoseconds
 from qhlib.estimation.grids import Grids
-from qhlib.estimation.moments import features, pairs
+from qhlib.estimation.moments import features, history, pairs
 from qhlib.estimation.moments.covariances import Covariances
-from qhlib.estimation.moments.history import EventHistory
 from qhlib.estimation.moments.measuring import measure, series_of
 from qhlib.estimation.moments.sums import restricted
 from qhlib.estimation.terms.term import Steps, StepTerm
@@ -85,9 +84,11 @@ def test_pair_counts_across_chunks_and_slabs(bursts, monkeypatch):
     np.testing.assert_array_equal(found[:6, :, 1:], -np.diff(earlier))
 
 
+@pytest.mark.parametrize("visits", [0.0, 3.0, 1e9], ids=["running sums", "both", "visits"])
 @pytest.mark.parametrize(("seed", "clock"), [(0, None), (1, 0.1), (2, 0.01)])
-def test_moments_follow_their_definitions(seed, clock, monkeypatch):
-    monkeypatch.setattr(features, "BATCH", 16)
+def test_moments_follow_their_definitions(seed, clock, visits, monkeypatch):
+    monkeypatch.setattr(features, "BATCH", 16 + 100 * seed)
+    monkeypatch.setattr(history, "VISITS_PER_EDGE", visits)
     day = random_day(np.random.default_rng(seed), duration=12.0, events=80, changes=25, clock=clock)
     times, price_times = to_nanoseconds(day.event_times), to_nanoseconds(day.price_times)
     event_edges, price_edges = GRIDS.events.nanoseconds, GRIDS.prices.nanoseconds
@@ -137,11 +138,11 @@ def test_moments_follow_their_definitions(seed, clock, monkeypatch):
 
 
 def test_event_integrals_survive_the_wrap_of_int64():
-    times, types = 10**18 + 1000 * np.arange(200), np.zeros(200, np.int8)
-    edges = np.array([0, 3000, 50_000])
-    history = EventHistory(pairs.Events(times, types, np.zeros(200)), 6, edges, times[100], times[150])
-    integrals = history.integrals(times[[100, 150]])
-    np.testing.assert_allclose(integrals[0, :, 0], np.array([3, 47]) * 50e-6)
+    gap = 10**16  # the sum of the first 44 times is beyond int64
+    times, types, edges = gap * np.arange(200), np.zeros(200, np.int8), gap * np.array([0, 3, 15])
+    events = history.EventHistory(pairs.Events(times, types, np.zeros(200)), 6, edges, times[100], times[150])
+    integrals = events.integrals(times[[100, 150]])
+    np.testing.assert_allclose(integrals[0, :, 0], np.array([3, 12]) * 50 * gap * 1e-9)
 
 
 def assert_same(mine, theirs, names):

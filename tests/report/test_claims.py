@@ -25,6 +25,8 @@ def judged(simulated, levels=5, cutoff=10.0, fit=None, planted=None, **rows):
     """The main claims of the simulated market, with some rows of its summary replaced by (value, low, high)."""
     if "direct_flux" in rows:
         rows.setdefault("prompt_flux_ratio", tuple(flux / 100 for flux in rows["direct_flux"]))
+    if "trace_ratio" in rows:
+        rows.setdefault("prompt_trace_ratio", tuple(ratio / 2 for ratio in rows["trace_ratio"]))
     summary = simulated.summary[~simulated.summary.quantity.isin(rows)]
     new = pd.DataFrame([(name, "joint", "all", 10.0, *row, "") for name, row in rows.items()], columns=summary.columns)
     summary = pd.concat([summary, new]).replace({"cutoff": {10.0: cutoff}})
@@ -137,6 +139,17 @@ def test_a_drain_that_shows_only_at_long_lags_decides_nothing(simulated):
     found = judged(simulated, **slow).loc[DRAIN.text]
     assert found.verdict == OPEN and found.evidence.endswith("slow changes of liquidity could explain it")
     assert verdict(ZUMBACH, simulated, **NO_FEEDBACK | slow | {"trend_p_value": (0.03,) * 3}) == OPEN
+
+
+def test_a_trace_ratio_that_shows_only_at_long_lags_decides_nothing(simulated):
+    prompt = {"trace_ratio": around(0.05, 0.01), "trend_p_value": (0.001,) * 3}
+    slow = prompt | {"prompt_trace_ratio": around(0, 0.01)}
+    assert verdict(claims.FEEDBACK, simulated, **prompt) == HOLDS
+    found = judged(simulated, **slow).loc[claims.FEEDBACK.text]
+    assert found.verdict == OPEN and found.evidence.endswith("slow changes of liquidity could explain it")
+    weak = {"trend_p_value": (0.03,) * 3}
+    assert verdict(ZUMBACH, simulated, **NO_FEEDBACK | prompt | weak) == HOLDS
+    assert verdict(ZUMBACH, simulated, **NO_FEEDBACK | slow | weak) == OPEN
 
 
 @pytest.mark.parametrize(("half", "expected"), [(0.01, FAILS), (0.15, OPEN)])

@@ -17,10 +17,22 @@ REMAINING = 0.15  # of what the controls remove: see `python -m benchmarks.contr
 FEWER_CONTROLS = ("none", "state")  # two, since the bias of either can be zero by accident
 
 
+def without_windows(regression: Regression, baseline: Baseline) -> tuple[np.ndarray, np.ndarray]:
+    """`Solved.theta` and `Solved.volume`, with L and K as they are under one base rate a day.
+
+    An order that is large by chance holds the price still for a while. Within a short window that passes for feedback,
+    and the correction of nickell.py, which follows chance events but not their sizes, leaves it in.
+    """
+    solved = regression.solve(baseline)
+    fitted = np.vstack([solved.theta, solved.volume])
+    if not isinstance(baseline, str):
+        daily, prices = regression.solve("day"), regression.design.prices
+        fitted[:, prices] = np.vstack([daily.theta, daily.volume])[:, prices]
+    return fitted[:-1], fitted[-1]
+
+
 def partly_confounded(regression: Regression, baseline: Baseline) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """`Solved.theta` and `Solved.volume`, moved by REMAINING of the way to each fit with FEWER_CONTROLS."""
-    if regression.grids.controls == "none":
-        return
     design, solved = regression.design, regression.solve(baseline)
     gram, fitted = regression.equations(baseline).gram, np.vstack([solved.theta, solved.volume])
     for controls in FEWER_CONTROLS:

@@ -93,8 +93,10 @@ def against(
 def _carry(
     order: np.ndarray, edge: np.ndarray, changes: np.ndarray, sums: np.ndarray, so_far: np.ndarray, carried: np.ndarray
 ) -> None:
-    """A crossing carries dP, dP^2, and 2 dP times each bin's `sums` of the other changes. Crossings are taken in `order`,
-    and carried[k] gets what those of its edge have carried `so_far`."""
+    """A crossing carries dP, dP^2, and 2 dP times each bin's `sums` of the other changes.
+
+    Crossings are taken in `order`, and carried[k] gets what those of its edge have carried `so_far`.
+    """
     for k in order:
         a, change = edge[k], changes[k]
         if a > 0:

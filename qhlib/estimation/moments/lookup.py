@@ -72,7 +72,7 @@ def _prefetch(table: np.ndarray, row: int) -> Any:
     def fetch(table: np.ndarray, row: int) -> None:
         first, size = table.ctypes.data + uint64(row) * uint64(table.strides[0]), uint64(table.strides[0])
         for address in (first, first + size // _2, first + size - _1):
-            _fetch_line(address)
+            _fetch_line(address)  # type: ignore[call-arg]
 
     return fetch
 

@@ -24,7 +24,7 @@ def add_mixed_sums(
     """
     design = grids.design
     integrals = np.zeros((len(ends) - 1, len(design)))
-    for start, stop in _batches(series, steps, cuts):
+    for start, stop in _batches(series, steps, cuts, int(grids.events.nanoseconds[-1])):
         first, last = np.searchsorted(ends, start, side="right") - 1, np.searchsorted(ends, stop)
         integrals[first:last] += _add_batch(sums, series, grids, steps, between(ends, start, stop))
 
@@ -39,11 +39,12 @@ def add_mixed_sums(
     return np.column_stack([flows_by_segment(ends, series, design.flows), integrals, np.diff(ends) * 1e-9])
 
 
-def _batches(series: Series, steps: Steps, cuts: np.ndarray) -> Iterator[tuple[int, int]]:
-    """Parts of the stretch that are short enough for their columns to take little memory."""
+def _batches(series: Series, steps: Steps, cuts: np.ndarray, cutoff: int) -> Iterator[tuple[int, int]]:
+    """Parts of the stretch that are short enough for their columns to take little memory, and their integrals int64."""
+    size = max(1, min(features.BATCH, 2**62 // (cutoff * EVENTS_PER_CUT)))
     others = (between(times, cuts[0], cuts[-1]) for times in (steps.times, series.events.times[::EVENTS_PER_CUT]))
     every = np.sort(np.concatenate([cuts, *others]), kind="stable")
-    return pairwise(np.unique(np.append(every[:: features.BATCH], cuts[-1])).tolist())
+    return pairwise(np.unique(np.append(every[::size], cuts[-1])).tolist())
 
 
 def _add_batch(sums: Sums, series: Series, grids: Grids, steps: Steps, ends: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ of the book. These columns take that part, in four sets:
     state     piecewise linear functions of each best queue, the spread, the imbalance and the depth behind
     activity  the queues and the spread, times the recent rate of events: news acts through the book too
     sizes     the recent events of each type, weighted by how much larger than usual they were
-    age       how recently each best queue was opened or uncovered, and the orders that have joined and left it since
+    age       how recently each best queue was opened or uncovered, and the orders that it has met since
 """
 
 from collections.abc import Sequence
@@ -64,7 +64,7 @@ def states_of(day: Day) -> States | None:
     firsts = range(0, len(book.times), ROWS_AT_A_TIME)
     return States(
         rows=len(book.times),
-        moves=sum(np.count_nonzero(np.diff(book.quotes[:, k : k + ROWS_AT_A_TIME + 1])) for k in firsts),
+        moves=sum(int(np.count_nonzero(np.diff(book.quotes[:, k : k + ROWS_AT_A_TIME + 1]))) for k in firsts),
         seconds=day.duration,
         queues=_quantiles(book.queues[:, rows]),
         spreads=_quantiles(np.diff(book.quotes[:, rows], axis=0)),
@@ -143,12 +143,12 @@ class BookControls(StepTerm):
 
     @property
     def _flows(self) -> slice:
-        """Which memories of the orders that join and leave are columns. With the lags of events, both span the same.
+        """Which memories of the orders that join and leave are columns. Market orders count apart if they are known.
 
         Those of the present queue take the cancellations of fleeting orders out of phi. But where a queue lasts, they
         all but repeat the lags of events, and would leave phi undetermined. There, those of earlier queues stand in.
         """
-        return slice(2, 4) if self.short_lived else slice(4, 6)
+        return slice(2, 5 if self.mean_sizes else 4) if self.short_lived else slice(5, 7)
 
     def applies_to(self, day: Day) -> bool:
         return day.book is not None and (day.book.behind is not None or not self.behind_knots)

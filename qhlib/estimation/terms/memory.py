@@ -18,22 +18,24 @@ from qhlib.compiled import compiled
 from qhlib.estimation.bins import to_nanoseconds
 from qhlib.market.book import Book
 from qhlib.market.day import Day
-from qhlib.market.tape import ROWS_AT_A_TIME
+from qhlib.market.tape import EVENTS, ROWS_AT_A_TIME
 
 SLOTS = 64  # ticks over which covered queues are kept
 CATCHING_UP = 4096  # steps at a time, so that those before the ones asked for take little memory
-SLOWING = 3  # the ratio of one wait for a step to the wait before
+SLOWING, BUSY_SLOWING = 1.5, 3  # the ratio of one wait for a step to the wait before, without and with a tolerance
 LARGEST_SIZE = 10  # times the mean: a larger order counts as this, so that no single one decides a coefficient
 
-OF_A_QUEUE = ("opened", "uncovered", "joined", "left", "joined before", "left before")
-"""The memories of one side of the book. The first four are of the present best queue: that it was opened inside the
-spread, or uncovered behind the best; and the numbers of orders that have joined and left it since. The last two
-are those numbers for all other queues."""
+OF_A_QUEUE = ("opened", "uncovered", "joined", "left", "traded", "joined before", "left before")
+"""The memories of one side of the book. The first five are of the present best queue: that it was opened inside the
+spread, or uncovered behind the best; the numbers of orders that have joined and left it since; and the market orders
+that it has met, which take old orders where cancellations take young ones. The last two are the orders that have joined
+and left all other queues."""
 
-_OPENED, _UNCOVERED, _JOINED, _LEFT, _JOINED_BEFORE, _LEFT_BEFORE = range(len(OF_A_QUEUE))
+_OPENED, _UNCOVERED, _JOINED, _LEFT, _TRADED, _JOINED_BEFORE, _LEFT_BEFORE = range(len(OF_A_QUEUE))
 _PRESENT, _EACH = _JOINED_BEFORE, len(OF_A_QUEUE)
 _ACTIVITY = 2 * _EACH  # the rows of the memories: those of the two queues, the count of events, each type's sizes
 _SIZES = _ACTIVITY + 1
+_MO_BID, _MO_ASK = EVENTS.index("MO_b"), EVENTS.index("MO_a")
 _1 = uint64(1)  # unsigned indices spare a test for negative ones at each access
 
 
@@ -61,7 +63,7 @@ def step_times(book: Book, updates: Updates, start: float, stop: float) -> np.nd
         in_time = starts + wait < ends
         starts, ends, wait = starts[in_time], ends[in_time], wait[in_time]
         found.append(starts + wait)
-        wait = wait * SLOWING
+        wait = wait * (BUSY_SLOWING if updates.tolerance else SLOWING)
     steps = np.sort(np.concatenate(found), kind="stable")
     return steps[np.append(True, np.diff(to_nanoseconds(steps)) > 0)]
 
@@ -138,14 +140,14 @@ class Memories:
         rows = np.maximum(rows, 1)
         events = slice(*event_ends[[0, -1]])
         types = self._day.event_types[events]
-        excess = np.zeros(len(types))
+        sizes, means = np.ones(len(types)), np.ones(len(self._day.types))
         if self._sizes and self._day.event_sizes is not None:
-            excess = np.minimum(self._day.event_sizes[events] / np.take(self._sizes, types), LARGEST_SIZE) - 1
+            sizes, means = self._day.event_sizes[events], np.array(self._sizes)
 
         wanted, first = steps - self._step, rows[0] - 1
         values, news = np.empty((*self._state.now.shape, len(steps))), np.empty(len(self._state.now))
         best = _best(self._book, slice(first, rows[-1]))
-        since = rows - first, *best, event_ends - events.start, types, excess
+        since = rows - first, *best, event_ends - events.start, types, sizes, means
         _remember(times, *since, self._state, news, wanted, values)
         self._step = int(steps[-1])
         of_queues = values[:_ACTIVITY].reshape(2, _EACH, len(self._scales), -1)
@@ -170,7 +172,8 @@ def _remember(
     queues: np.ndarray,
     event_ends: np.ndarray,
     types: np.ndarray,
-    excess: np.ndarray,
+    sizes: np.ndarray,
+    means: np.ndarray,
     state: _State,
     news: np.ndarray,
     wanted: np.ndarray,
@@ -180,21 +183,27 @@ def _remember(
 
     `news` is room for what has happened since the step before.
     """
-    now, given = state.now, _give(state.now, np.int64(0), wanted, np.int64(0), found)
-    for k in range(1, len(times)):
+    now, given = state.now, 0
+    for k in range(len(times)):
+        last = max(k - 1, 0)
         for f in range(len(news)):
             news[f] = 0.0
         for s in range(now.shape[1]):
-            fading = math.exp((times[k - 1] - times[k]) / state.scales[s])
+            fading = math.exp((times[last] - times[k]) / state.scales[s])
             for f in range(len(now)):
                 now[f, s] *= fading
 
-        news[_ACTIVITY] = event_ends[k] - event_ends[k - 1]
-        for n in range(uint64(event_ends[k - 1]), uint64(event_ends[k])):
-            news[uint64(_SIZES + types[n])] += excess[n]
+        news[_ACTIVITY] = event_ends[k] - event_ends[last]
+        at_bid = at_ask = 0
+        for n in range(uint64(event_ends[last]), uint64(event_ends[k])):
+            news[uint64(_SIZES + types[n])] += min(sizes[n] / means[uint64(types[n])], LARGEST_SIZE) - 1
+            at_bid, at_ask = at_bid + (types[n] == _MO_BID), at_ask + (types[n] == _MO_ASK)
+        for s in range(now.shape[1]):  # before any queue is replaced, since it may be their doing
+            now[_TRADED, s] += at_bid
+            now[_EACH + _TRADED, s] += at_ask
         for side in range(2):
             quote, queue, joined, left = quotes[side], queues[side], 0, 0
-            for m in range(uint64(row_ends[k - 1]), uint64(row_ends[k])):
+            for m in range(uint64(row_ends[last]), uint64(row_ends[k])):
                 if quote[m] == quote[m - _1]:
                     joined += queue[m] > queue[m - _1]
                     left += queue[m] < queue[m - _1]
@@ -203,22 +212,14 @@ def _remember(
                     joined = left = 0
             news[side * _EACH + _JOINED], news[side * _EACH + _LEFT] = joined, left
 
-        for f in range(len(now)):
-            new = news[f]
+        for s in range(now.shape[1]):
+            for f in range(len(now)):
+                now[f, s] += news[f]
+        while given < len(wanted) and wanted[given] == k:
             for s in range(now.shape[1]):
-                now[f, s] += new
-        given = _give(now, k, wanted, given, found)
-
-
-@compiled(_nrt=False)
-def _give(now: np.ndarray, step: int, wanted: np.ndarray, given: int, found: np.ndarray) -> int:
-    """Copy the memories to `found` as often as this step is `wanted`. Returns how many have been `given` by then."""
-    while given < len(wanted) and wanted[given] == step:
-        for f in range(len(now)):
-            for s in range(now.shape[1]):
-                found[f, s, uint64(given)] = now[f, s]
-        given += 1
-    return given
+                for f in range(len(now)):
+                    found[f, s, uint64(given)] = now[f, s]
+            given += 1
 
 
 @compiled()
