@@ -7,13 +7,14 @@ import gc
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 JOB_BYTES = 1.6e9  # what one process needs to calibrate a recorded day of ten million events and ten levels
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 
 
 def available_cores() -> int:
@@ -53,8 +54,27 @@ def collect_less_often() -> None:
 
 def trim_heap() -> None:
     """Hand back to the system what has been freed, which glibc would otherwise keep."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _call_libc("malloc_trim", 0)
+
+
+@contextmanager
+def off_the_heap() -> Iterator[None]:
+    """Meanwhile each large buffer gets pages of its own, which go back to the system as soon as it is freed.
+
+    Many buffers that are freed in the heap leave it full of holes. Later arrays wander over those, and come to touch
+    far more memory than they hold.
+    """
+    _call_libc("mallopt", _M_MMAP_THRESHOLD, 2**17)
+    try:
+        yield
+    finally:  # glibc no longer raises these two as arrays are freed, so they go to where it would stop
+        _call_libc("mallopt", _M_MMAP_THRESHOLD, 2**25)
+        _call_libc("mallopt", _M_TRIM_THRESHOLD, 2**26)
+
+
+def _call_libc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)
 
 
 def memory_limits(root: Path = Path("/")) -> Iterator[int]:

@@ -1,3 +1,6 @@
+import platform
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -24,3 +27,23 @@ def test_limits_come_from_either_kind_of_control_group_and_its_parents(tmp_path)
     }.items():
         write_text(tmp_path / name, text)
     assert list(machine.memory_limits(tmp_path)) == [8000, 3000]
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is glibc's heap")
+def test_buffers_off_the_heap_are_handed_back_at_once_and_later_ones_are_reused():
+    program = """
+import psutil
+from qhlib.machine import off_the_heap
+
+def handed_back(buffers):
+    before = psutil.Process().memory_info().rss
+    del buffers[:-1]
+    return (before - psutil.Process().memory_info().rss) / 2**20
+
+bytearray(2**24)  # freeing this has glibc put smaller ones in its heap
+with off_the_heap():
+    buffers = [b"x" * 2**20 for _ in range(50)]
+print(handed_back(buffers), handed_back([b"x" * 2**20 for _ in range(50)]))
+"""
+    inside, after = map(float, subprocess.check_output([sys.executable, "-c", program]).split())
+    assert inside > 40 and after < 10

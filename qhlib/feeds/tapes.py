@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from qhlib.compiled import compiled
 from qhlib.feeds.calendar.hours import Hours
@@ -84,6 +85,7 @@ def to_tape(flow: Flow, date: dt.date, feed: Feed, *, lean: bool = False) -> Rec
     del times
     depth: Any
     if busy:
+        pa.default_memory_pool().release_unused()  # the times
         depth = deferred_levels(depth_after, books)
         trim_heap()
     else:

@@ -6,6 +6,7 @@ with ten levels it is several times their size, and no quicker to load than to b
 
 import datetime as dt
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
@@ -23,6 +24,7 @@ from qhlib.feeds.settings import Feed, Units
 from qhlib.feeds.tables.files import File, find_files
 from qhlib.feeds.tapes import RecordedTape
 from qhlib.feeds.vendors.formats import FileSet, sources_of
+from qhlib.machine import off_the_heap
 from qhlib.market.tape import EVENTS
 from qhlib.notes.note import Note
 from qhlib.study.instruments import Instrument
@@ -60,16 +62,19 @@ class RecordedDay:
 
     def _rows(self, piece: Piece) -> pa.Table:
         _tidy(piece.part.rows)  # of the day before
+        with off_the_heap() if piece.part.rows > BUSY_DAY else nullcontext():
+            rows = _unpacked(self._packed_rows(piece))
+        _tidy(len(rows))
+        return rows
+
+    def _packed_rows(self, piece: Piece) -> list[pa.Buffer]:
         try:
-            packed = self.cache.get("rows", piece.key)
+            return self.cache.get("rows", piece.key)
         except KeyError:
             _read(piece.source, self.feed, self.cache, _source_key(piece.source, self.feed, self.cache))
             if not self.cache.has("rows", piece.key):
                 raise InputError(f"{piece.source} changed while it was being used. Run the command again.") from None
-            packed = self.cache.get("rows", piece.key)
-        rows = _unpacked(packed)
-        _tidy(len(rows))
-        return rows
+            return self.cache.get("rows", piece.key)
 
     def _carried(self) -> pa.Table | None:
         """The orders resting at the day's start, rolled forward from the latest day for which they are known."""
