@@ -2,39 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from qhlib.feeds.records import Depth
 from qhlib.machine import trim_heap
+from qhlib.market.coded import Coded
 from qhlib.market.levels import Levels, Rebuilt
 
 _ROWS = 1 << 17  # at a time
-
-
-class Coded:
-    """A long array of few distinct values, held as small codes. It is set and read in parts, as float64."""
-
-    def __init__(self, length: int) -> None:
-        self._codes, self._values = np.zeros(length, np.uint8), pd.Index([], dtype=float)
-
-    @classmethod
-    def of(cls, values: np.ndarray) -> "Coded":
-        coded = cls(len(values))
-        coded[:] = values
-        return coded
-
-    def __setitem__(self, rows: slice, values: np.ndarray) -> None:
-        codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        if (new := self._values.get_indexer(distinct) < 0).any():
-            self._values = self._values.append(pd.Index(distinct[new], dtype=float))
-            self._codes = self._codes.astype(np.min_scalar_type(len(self._values)), copy=False)
-        self._codes[rows] = self._values.get_indexer(distinct)[codes]
-
-    def __getitem__(self, rows: Any) -> np.ndarray:
-        return self._values.to_numpy()[self._codes[rows]]
 
 
 def deferred_levels(depth: Callable[..., Depth], steps: np.ndarray) -> list[Levels]:

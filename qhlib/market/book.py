@@ -1,10 +1,12 @@
 """The state of the order book along a day, as far as the estimator holds it fixed."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qhlib.market.tape import Tape, row_slices
+from qhlib.market.coded import Coded
+from qhlib.market.tape import Tape, kept_slices, row_slices
 
 MANY_ROWS = 2_000_000  # a day, beyond which the rows that change nothing at the best are left out
 
@@ -13,7 +15,7 @@ class Book(NamedTuple):
     """A row for each change of the book. It holds from just after its time, so an event sees the book before it.
 
     The first axis of each array is the side: the bid, then the ask. They are float32, since a busy day has millions of
-    rows.
+    rows. In a study such a day's are `Coded`, so read them only as `x[:, rows]`, for a limited number of rows.
     """
 
     times: np.ndarray  # (m,) seconds, in order
@@ -27,19 +29,25 @@ def book_of(tape: Tape) -> Book | None:
     if not len(tape.book_times):
         return None
     kept = _at_the_best(tape) if len(tape.book_times) > MANY_ROWS else np.ones(len(tape.book_times), dtype=bool)
-    shape, origin = (2, np.count_nonzero(kept)), tape.bid_prices[:1, 0]
-    quotes, queues = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    behind = np.empty(shape, np.float32) if tape.levels > 1 else None
-    filled = slice(0, 0)
-    for rows in row_slices(tape):
-        some = kept[rows]
-        filled = slice(filled.stop, filled.stop + int(some.sum()))
-        for side, (prices, sizes) in enumerate([(tape.bid_prices, tape.bid_sizes), (tape.ask_prices, tape.ask_sizes)]):
-            quotes[side, filled] = in_ticks(prices[rows, 0][some] - origin, tape.tick)
-            queues[side, filled] = sizes[rows, 0][some]
-            if behind is not None:
-                behind[side, filled] = sizes[rows, 1][some]
-    return Book(tape.book_times if kept.all() else tape.book_times[kept], quotes, queues, behind)
+    prices, sizes = (tape.bid_prices, tape.ask_prices), (tape.bid_sizes, tape.ask_sizes)
+    origin = tape.bid_prices[:1, 0]
+
+    def both(sides: tuple[Any, Any], level: int, convert: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Any:
+        columns: list[Any] = [getattr(side, ("best", "second")[level], None) for side in sides]
+        if len(kept) > MANY_ROWS and all(isinstance(column, Coded) for column in columns):
+            return Coded.stacked(columns, kept, lambda values: convert(values).astype(np.float32))
+        values = np.empty((2, np.count_nonzero(kept)), np.float32)
+        for rows, places in kept_slices(kept):
+            for k, side in enumerate(sides):
+                values[k, places] = convert(side[rows, level][kept[rows]])
+        return values
+
+    return Book(
+        times=tape.book_times if kept.all() else tape.book_times[kept],
+        quotes=both(prices, 0, lambda values: in_ticks(values - origin, tape.tick)),
+        queues=both(sizes, 0),
+        behind=both(sizes, 1) if tape.levels > 1 else None,
+    )
 
 
 def in_ticks(differences: np.ndarray, tick: float) -> np.ndarray:

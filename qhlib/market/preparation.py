@@ -17,9 +17,9 @@ from qhlib.market.variants import VariedTape, day_fields, varied
 HOUR = 3600
 
 
-def in_clock_time(tape: Tape, sampling: str) -> Day:
+def in_clock_time(tape: Tape, sampling: str, *, book: bool = True) -> Day:
     """The Tape's events and the changes of its micro-price, untied, and otherwise as they happened."""
-    return untied(Day(duration=tape.duration, book=book_of(tape), **day_fields(tape, sampling)))
+    return untied(Day(duration=tape.duration, book=book_of(tape) if book else None, **day_fields(tape, sampling)))
 
 
 def past_the_hour(tape: Tape) -> int:
@@ -56,7 +56,16 @@ class Preparation:
     def __call__(self, tape: Tape, covariates: Any = None, driver: Any = None) -> Day:
         """Events and surprise price changes, in rescaled time. Give `covariates` and a `driver` if the Fit had them."""
         clock = self.clock(tape)
-        day = in_clock_time(self._varied(tape, covariates, driver), self.price_sampling)
+        return self.rescaled(in_clock_time(self._varied(tape, covariates, driver), self.price_sampling), clock)
+
+    def prices(self, tape: Tape) -> tuple[np.ndarray, np.ndarray]:
+        """The `price_times` and the `price_changes` of the Tape's Day, for which no book need be made."""
+        clock = self.clock(tape)
+        day = in_clock_time(self._varied(tape, None, None), self.price_sampling, book=False)
+        return clock.rescaled(day.price_times), price.surprise(day.price_changes, self.predictor)
+
+    def rescaled(self, day: Day, clock: Clock) -> Day:
+        """The second half of a call, for a `day` that is `in_clock_time`. By then its Tape can be let go."""
         steps = {name: (clock.rescaled(times), values) for name, (times, values) in (day.covariates or {}).items()}
         return replace(
             day,

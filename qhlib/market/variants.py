@@ -51,21 +51,22 @@ def varied(tapes: Sequence[Tape], events: Any = None, covariates: Any = None, dr
 
 def day_fields(tape: Tape, sampling: str) -> dict[str, Any]:
     """The events, the price changes and the covariates of the Tape's Day, in clock time."""
-    (variant,) = [tape] if isinstance(tape, VariedTape) else varied([tape], "book")
-    assert isinstance(variant, VariedTape)
-    if variant.driver is None:
+    kind, covariates, driver = (
+        (tape.events, tape.covariates, tape.driver) if isinstance(tape, VariedTape) else ("book", {}, None)
+    )
+    if driver is None:
         times, changes = price.micro_price_changes(tape, sampling)
     else:
-        times, changes = _driving_changes(tape, variant.driver, sampling)
+        times, changes = _driving_changes(tape, driver, sampling)
     events: dict[str, Any] = {name: getattr(tape, name) for name in ("event_times", "event_types", "event_sizes")}
-    if variant.events == "trades":
+    if kind == "trades":
         buy, sell = (tape.event_types == EVENTS.index(name) for name in ("MO_a", "MO_b"))
         events = {name: values[buy | sell] for name, values in (events | {"event_types": sell.astype(np.int8)}).items()}
         events |= {"events": ("buy", "sell"), "mirror": {"buy": "sell"}}
-    elif variant.events == "moves":
+    elif kind == "moves":
         names, mirror = (*EVENTS, "up", "down"), BOOK_MIRROR | {"up": "down"}
         events |= {"event_types": _with_moves(tape), "events": names, "mirror": mirror}
-    return events | {"price_times": times, "price_changes": changes, "covariates": variant.covariates or None}
+    return events | {"price_times": times, "price_changes": changes, "covariates": covariates or None}
 
 
 def _with_moves(tape: Tape) -> np.ndarray:

@@ -72,8 +72,8 @@ class SpreadDay:
 
 
 def spread_day(tape: Tape, prepare: Preparation, sampling: Sampling, blocks: int) -> SpreadDay:
-    day = prepare(tape)
-    return SpreadDay(*read_depth(tape, prepare, sampling, blocks), day.price_times, day.price_changes)
+    prices = prepare.prices(tape)
+    return SpreadDay(*read_depth(tape, prepare, sampling, blocks), *prices)
 
 
 def read_depth(

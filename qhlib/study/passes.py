@@ -21,7 +21,7 @@ from qhlib.liquidity.spread import SpreadTimes
 from qhlib.machine import one_thread, trim_heap
 from qhlib.market.analysis import Analysis
 from qhlib.market.levels import without_depth
-from qhlib.market.preparation import Preparation
+from qhlib.market.preparation import Preparation, in_clock_time
 from qhlib.market.tape import Tape
 from qhlib.pipeline import spread as liquidity
 from qhlib.pipeline.calibration import threads
@@ -167,9 +167,11 @@ def _measured(cache: Cache, job: _Job, cores: int = 1) -> tuple[list[Moments], l
             cache.drop("tapes", _tape_key(job.source))
         tape = without_depth(tape)  # a busy day's depth and its Day are never in memory together
         trim_heap()
-        day = job.prepare(tape)
+        clock, day = job.prepare.clock(tape), in_clock_time(tape, job.prepare.price_sampling)
+        del tape  # nor are its Tape and its rescaled times
+        trim_heap()
+        day = job.prepare.rescaled(day, clock)
         spread = liquidity.SpreadDay(*depth, day.price_times, day.price_changes)
-        del tape
         trim_heap()
         with threads(cores) as each:
             return next(measure_days([day], [job.blocks], job.grids, True, each)), spread

@@ -1,8 +1,11 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from qhlib.market import book, tape
+from qhlib.market.coded import Coded
 from qhlib.market.levels import SIDES, Levels, Rebuilt, without_depth
 from tests import markets
 
@@ -42,3 +45,38 @@ def test_a_tape_without_its_depth_has_the_same_book():
     np.testing.assert_array_equal(np.asarray(shallow.ask_sizes), given.ask_sizes[:, :2])
     for found, expected in zip(book.book_of(shallow), book.book_of(given), strict=True):
         np.testing.assert_array_equal(found, expected)
+
+
+def coded(given):
+    """As a busy recorded day is held."""
+    sides = {}
+    for name in SIDES:
+        values = getattr(given, name)
+        held = [Coded.of(column) for column in values.T[:2]]
+        sides[name] = Levels(Rebuilt(values.__getitem__, given.levels), np.arange(len(values)), *held)
+    return without_depth(replace(given, **sides))
+
+
+@pytest.mark.parametrize("levels", [1, 3])
+def test_the_coded_book_of_a_busy_day_reads_as_the_plain_one(monkeypatch, levels):
+    monkeypatch.setattr(book, "MANY_ROWS", 10)
+    monkeypatch.setattr(tape, "ROWS_AT_A_TIME", 70)
+    given = three_levels(900)
+    given = replace(given, ask_sizes=given.ask_sizes + 0.1, ask_prices=given.ask_prices + 0.005)
+    given = replace(given, **{name: getattr(given, name)[:, :levels] for name in SIDES})
+    plain, found = book.book_of(given), pickle.loads(pickle.dumps(book.book_of(coded(given))))
+    assert max(map(len, map(np.unique, plain.queues))) < 256 < len(np.unique(plain.queues))  # wider codes for both
+    np.testing.assert_array_equal(found.times, plain.times)
+    assert (found.behind is None) == (levels == 1)
+    for name in ("quotes", "queues", "behind")[: 1 + levels]:
+        for rows in (slice(None), slice(3, 200, 7), slice(0, 0), np.array([9, 3, 3, 260])):
+            np.testing.assert_array_equal(getattr(found, name)[:, rows], getattr(plain, name)[:, rows], strict=True)
+
+
+def test_the_book_of_a_busy_day_takes_under_two_thirds_of_the_room(monkeypatch):
+    given = three_levels(20_000)
+    assert isinstance(book.book_of(coded(given)).queues, np.ndarray)  # which is quicker to read
+    monkeypatch.setattr(book, "MANY_ROWS", 10)
+    given = replace(given, bid_sizes=1 + given.bid_sizes % 300, ask_sizes=1 + given.ask_sizes % 300)
+    small, plain = (len(pickle.dumps(book.book_of(each)[1:])) for each in (coded(given), given))
+    assert small < 2 / 3 * plain

@@ -156,3 +156,11 @@ def test_the_rows_taken_at_a_time_change_nothing(monkeypatch):
     whole = results()
     monkeypatch.setattr("qhlib.market.tape.ROWS_AT_A_TIME", 97)
     pd.testing.assert_frame_equal(results(), whole, rtol=1e-9)
+
+
+def test_the_spread_takes_the_days_prices_and_makes_no_book(tapes, fit, monkeypatch):
+    day = fit.prepare(tapes[0])
+    assert day.ties.spread  # so the times of its prices are drawn, as those of its book are
+    monkeypatch.setattr("qhlib.market.preparation.book_of", lambda tape: 1 / 0)
+    np.testing.assert_array_equal(fit.prepare.prices(tapes[0]), [day.price_times, day.price_changes])
+    qhlib.analyse_spread(tapes[:2], fit)

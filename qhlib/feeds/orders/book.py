@@ -8,9 +8,9 @@ import numpy as np
 import zstandard
 
 from qhlib.compiled import compiled
-from qhlib.feeds.deferred import Coded
 from qhlib.feeds.orders.actions import EXECUTE, FILL, TRADE
 from qhlib.feeds.records import ASK, BID, C_B, LO_B, MO_B, NO_SIDE, Depth, Status, read_only
+from qhlib.market.coded import Coded
 
 # These loops allocate nothing. Otherwise numba counts references, atomically, to each array that a helper is passed.
 _UNCOUNTED = {"_nrt": False}
