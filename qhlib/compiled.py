@@ -35,7 +35,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(**options: Any) -> Callable[[F], F]:
-    """`numba.njit`, cached on disk wherever numba finds a folder it may write to."""
+    """`numba.njit`, cached on disk wherever numba finds a folder it may write to.
+
+    A loop that allocates nothing may be given `_nrt=False`. It then takes rows of arrays without counting references.
+    """
 
     def decorate(function: F) -> F:
         settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}

@@ -8,7 +8,7 @@ import pytest
 
 from qhlib.estimation.bins import Grid, linear_log, to_nanoseconds
 from qhlib.estimation.grids import Grids
-from qhlib.estimation.moments import features, history, pairs
+from qhlib.estimation.moments import features, history, measuring, pairs
 from qhlib.estimation.moments.covariances import Covariances
 from qhlib.estimation.moments.measuring import measure, series_of
 from qhlib.estimation.moments.sums import restricted
@@ -170,6 +170,29 @@ def test_blocks_add_up_to_the_day(blocks):
         return np.equal.outer(range(4), np.concatenate([each.numbers for each in moments.subintervals])) @ rows
 
     np.testing.assert_allclose(by_subinterval(parts), by_subinterval(whole), rtol=1e-9, atol=1e-9)
+
+
+def test_a_busy_day_is_measured_in_parts_with_the_same_result(monkeypatch):
+    day = random_day(np.random.default_rng(0), clock=0.01)
+    grids = dataclasses.replace(GRIDS, subinterval=6.0, extra=(Metronome(0.37),))
+    whole = measure(day, grids, True)
+    monkeypatch.setattr(measuring, "MOST_EVENTS", len(day.event_times) // 3)
+    parts = measure(day, grids, True)
+    assert [part.opens_day for part in parts.subintervals] == [True, False, False, False]
+    assert_same(parts, whole, fields(whole)[:6])
+    assert_same(parts.regular, whole.regular, fields(whole.regular))
+
+
+def test_the_mixed_sums_of_a_very_long_cutoff_do_not_overflow():
+    """The same day in other units. The integral of a lag bin over it then passes 2^63 nanoseconds."""
+    day, slower = random_day(np.random.default_rng(0), events=30_000, changes=3), 1e7
+    grids = Grids(Grid((0, 0.01, 0.3)), Grid((0, 0.3)))
+    slow = dataclasses.replace(
+        day, **{name: getattr(day, name) * slower for name in ("duration", "event_times", "price_times")}
+    )
+    wide = Grids(*(Grid(tuple(slower * grid.edges)) for grid in (grids.events, grids.prices)))
+    found, expected = (measure(*each, True).regular.products for each in ((slow, wide), (day, grids)))
+    np.testing.assert_allclose(found / slower, expected, rtol=1e-5, atol=1e-9)
 
 
 def test_leaving_a_term_out_of_the_sums_is_as_if_it_had_not_been_measured():

@@ -89,7 +89,7 @@ def against(
     return products
 
 
-@compiled()
+@compiled(_nrt=False)
 def _carry(
     order: np.ndarray, edge: np.ndarray, changes: np.ndarray, sums: np.ndarray, so_far: np.ndarray, carried: np.ndarray
 ) -> None:
@@ -136,7 +136,7 @@ def _bin_sums(cuts: np.ndarray, times: np.ndarray, changes: np.ndarray, edges: n
     return sums.reshape(-1, 3, bins), latest
 
 
-@compiled()
+@compiled(_nrt=False)
 def _follow_prices(
     cuts: np.ndarray,
     times: np.ndarray,
@@ -175,7 +175,7 @@ def _multiplied(sums: np.ndarray, rows: np.ndarray, first: int) -> np.ndarray:
     return features
 
 
-@compiled()
+@compiled(_nrt=False)
 def _multiply(sums: np.ndarray, rows: np.ndarray, first: np.uint64, features: np.ndarray) -> None:
     last, one = np.uint64(sums.shape[2]), np.uint64(1)
     for k, row in enumerate(rows):

@@ -12,10 +12,14 @@ import numpy as np
 from numpy import uint64
 
 from qhlib.compiled import compiled
-from qhlib.estimation.moments.lookup import Cells, bin_of, cells_of, lowest_bins, prefetch, rank, short_bins
+from qhlib.estimation.moments.lookup import Cells, bin_of, cells_of, lowest_bins, rank, short_bins
 from qhlib.estimation.moments.pairs import Events
+from qhlib.estimation.moments.prefetch import prefetch
 
 VISITS_PER_EDGE = 3.0  # events visited, per cut, in the time that one more edge of running sums takes
+CELLS_PER_EVENT = 2
+LANES = 16  # a compiled loop is quickest over a multiple of so many numbers
+AHEAD = 12  # instants: how long before they are read the cells are fetched
 _1 = uint64(1)
 
 
@@ -25,7 +29,7 @@ class EventHistory:
     def __init__(self, events: Events, types: int, edges: np.ndarray, start: int, stop: int) -> None:
         self._origin, self._edges = int(start - edges[-1] - 1), edges
         self._near = events.part(*np.searchsorted(events.times, [self._origin, stop], side="right"))
-        self._cells = cells_of(self._near.times, self._origin, stop)
+        self._cells = cells_of(self._near.times, self._origin, stop, CELLS_PER_EVENT)
         self._each_type = (0,) * types  # a tuple's length is known to the compiler, which unrolls loops over it
         self._running = np.empty((len(self._near.times) + 1, 2 * types), dtype=np.int64)
         self._running[0] = 0
@@ -34,7 +38,7 @@ class EventHistory:
     def integrals(self, cuts: np.ndarray) -> np.ndarray:
         """(segments, bins, types): the integral of each X_jb from each cut to the next, in seconds."""
         integrals = self._integrals(cuts, self._edges, self._ranks(cuts, self._edges))
-        return integrals.reshape(len(cuts) - 1, len(self._edges) - 1, len(self._each_type))
+        return integrals.reshape(len(cuts) - 1, len(self._edges), len(self._each_type))[:, :-1]
 
     def counts(self, instants: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(m, types, bins): the sum of X_jb just after each instant, times its (instants, m) `weights`."""
@@ -49,16 +53,18 @@ class EventHistory:
         in, and only the events that they hold when Y jumps need a visit.
         """
         short, long, lowest = self._split
-        types, ranks = len(self._each_type), self._ranks(cuts, long)
-        of_long = (values.T @ self._integrals(cuts, long, ranks)).reshape(values.shape[1], len(long) - 1, types)
+        types, columns, ranks = len(self._each_type), values.shape[1], self._ranks(cuts, long)
+        of_long = (values.T @ self._integrals(cuts, long, ranks)).reshape(columns, len(long), types)
 
-        visited = np.zeros((types, len(short), 2, values.shape[1]))
-        visited[:, -1, 0] = np.diff(self._running[ranks[0], :types], axis=0).T.astype(float) @ values
+        fall = np.zeros(columns + -columns % LANES)
+        visited, products = (
+            np.zeros((types, len(short) - 1, 2, len(fall))),
+            np.empty((columns, types, len(self._edges) - 1)),
+        )
         events = self._cells.clock.view(np.int64), self._near.types, ranks[0]
-        _visit(cuts - self._origin, values, *events, short, lowest, np.empty(values.shape[1]), visited)
-        past_the_bin = np.cumsum(visited[:, :0:-1, 0], axis=1)[:, ::-1]
-        of_short = (past_the_bin * np.diff(short)[:, None] + visited[:, :-1, 1]) * 1e-9
-        return np.concatenate([of_short.transpose(2, 0, 1), of_long.transpose(0, 2, 1)], axis=2)
+        _visit(cuts - self._origin, values, *events, short, lowest, fall, visited)
+        _join(visited, short, of_long, products)
+        return products
 
     @cached_property
     def _split(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -73,13 +79,14 @@ class EventHistory:
         return ranks
 
     def _integrals(self, cuts: np.ndarray, edges: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-        size = (len(edges) - 1) * len(self._each_type)
+        """(segments, edges * types): the integrals over each bin, and then the events that pass the first edge."""
+        size = len(edges) * len(self._each_type)
         integrals = np.empty((len(cuts), size))
         _integrate(cuts - self._origin, edges, ranks, self._each_type, self._running, np.zeros(size, int), integrals)
         return integrals[1:]
 
 
-@compiled()
+@compiled(_nrt=False)
 def _add_up(times: np.ndarray, types: np.ndarray, each_type: tuple[int, ...], running: np.ndarray) -> None:
     """running[n]: among the first n events, the count of each type, then the sum of each type's times."""
     count = len(each_type)
@@ -91,16 +98,20 @@ def _add_up(times: np.ndarray, types: np.ndarray, each_type: tuple[int, ...], ru
         running[n + _1, mine + uint64(count)] += times[n]
 
 
-@compiled()
+@compiled(_nrt=False)
 def _find(cells: Cells, instants: np.ndarray, edges: np.ndarray, ranks: np.ndarray) -> None:
     clock, shift, before = cells
     latest = (uint64(len(before) - 1) << shift) - _1  # no event comes after it
     for e in range(len(edges)):
+        row, edge = ranks[e], edges[e]
         for k in range(len(instants)):
-            ranks[e, k] = rank(clock, shift, before, min(uint64(instants[k] - edges[e]), latest))
+            if k + 2 * AHEAD < len(instants):
+                prefetch(before, min(uint64(instants[k + 2 * AHEAD] - edge), latest) >> shift)
+                prefetch(clock, before[min(uint64(instants[k + AHEAD] - edge), latest) >> shift])
+            row[k] = rank(clock, shift, before, min(uint64(instants[k] - edge), latest))
 
 
-@compiled()
+@compiled(_nrt=False)
 def _integrate(
     cuts: np.ndarray,
     edges: np.ndarray,
@@ -114,6 +125,7 @@ def _integrate(
     count = len(each_type)
     for k in range(len(cuts)):
         following = min(k + 1, len(cuts) - 1)
+        prefetch(running, ranks[0, following])
         for b in range(len(edges) - 1):
             prefetch(running, ranks[b + 1, following])
             u, n, v, m = cuts[k] - edges[b], ranks[b, k], cuts[k] - edges[b + 1], ranks[b + 1, k]
@@ -121,9 +133,12 @@ def _integrate(
                 f = uint64(count * b + j)
                 inside = running[n, j] * u - running[n, count + j] - (running[m, j] * v - running[m, count + j])
                 integrals[k, f], previous[f] = (inside - previous[f]) * 1e-9, inside
+        for j in range(count):
+            f, passed = len(previous) - count + j, running[ranks[0, k], j]
+            integrals[k, f], previous[f] = passed - previous[f], passed
 
 
-@compiled()
+@compiled(_nrt=False)
 def _add_counts(
     ranks: np.ndarray, each_type: tuple[int, ...], running: np.ndarray, weights: np.ndarray, older: np.ndarray
 ) -> None:
@@ -138,7 +153,7 @@ def _add_counts(
                     older[f, e, j] += weight * (running[n, j] - running[oldest, j])
 
 
-@compiled(fastmath={"contract"})
+@compiled(fastmath={"contract"}, _nrt=False)
 def _visit(
     cuts: np.ndarray,
     values: np.ndarray,
@@ -157,13 +172,28 @@ def _visit(
             continue
         before, after = values[max(k - 1, 0)], values[min(k, len(values) - 1)]
         ends, starts = 1.0 * (k > 0), 1.0 * (k < len(values))
-        for f in range(len(fall)):
+        for f in range(len(before)):
             fall[f] = ends * before[f] - starts * after[f]
         n = uint64(oldest[k])
         while times[n] <= cuts[k]:
             b = bin_of(edges, lowest, cuts[k] - times[n])
             j, inside = np.uint8(types[n]), float(cuts[k] - times[n] - edges[b])
+            level, slope = visited[j, b, 0], visited[j, b, 1]
             for f in range(len(fall)):
-                visited[j, b, 0, f] += fall[f]
-                visited[j, b, 1, f] += fall[f] * inside
+                level[f] += fall[f]
+                slope[f] += fall[f] * inside
             n += _1
+
+
+@compiled(_nrt=False)
+def _join(visited: np.ndarray, edges: np.ndarray, of_long: np.ndarray, products: np.ndarray) -> None:
+    """Fill in the `products`. An event that is past a short bin has spent the whole of its width there."""
+    short = len(edges) - 1
+    for f in range(len(products)):
+        for j in range(len(visited)):
+            past = of_long[f, -1, j]
+            for b in range(short - 1, -1, -1):
+                products[f, j, b] = (past * (edges[b + 1] - edges[b]) + visited[j, b, 1, f]) * 1e-9
+                past += visited[j, b, 0, f]
+            for b in range(of_long.shape[1] - 1):
+                products[f, j, short + b] = of_long[f, b, j]

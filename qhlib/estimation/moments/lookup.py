@@ -3,16 +3,14 @@
 Indices are unsigned, which spares a test for negative ones at each access.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
 from numpy import uint64
 
 from qhlib.compiled import compiled
 
-CELLS_PER_EVENT = 4  # at most, and at least half as many
+PROBES = 30  # events from which the number that a bin holds is judged
 _1, _2 = uint64(1), uint64(2)
 
 # The leading 16 bits of a float say in which sixteenth of an octave it lies, and that holds at most one edge.
@@ -29,18 +27,21 @@ class Cells(NamedTuple):
     before: np.ndarray  # [c]: the events before cell c
 
 
-def cells_of(times: np.ndarray, origin: int, last: int) -> Cells:
-    """For instants from `origin` to `last`, between which the `times` must lie too."""
+def cells_of(times: np.ndarray, origin: int, last: int, per_event: int) -> Cells:
+    """For instants from `origin` to `last`, between which the `times` must lie too.
+
+    There are at most `per_event` cells for each event, and at least half as many. More pay only for many look-ups.
+    """
     count, span = len(times), int(last - origin)
     clock = np.full(count + 3, np.iinfo(np.int64).max)
     np.subtract(times, origin, out=clock[:count])
-    shift = (span // (CELLS_PER_EVENT * max(count, 1))).bit_length()
+    shift = (span // (per_event * max(count, 1))).bit_length()
     cells = Cells(clock.view(uint64), uint64(shift), np.zeros((span >> shift) + 2, dtype=np.uint32))
     _fill(*cells)
     return cells
 
 
-@compiled()
+@compiled(_nrt=False)
 def _fill(clock: np.ndarray, shift: uint64, before: np.ndarray) -> None:
     for n in range(uint64(len(clock) - 3)):
         before[(clock[n] >> shift) + _1] = n + _1
@@ -63,33 +64,6 @@ def rank(clock: np.ndarray, shift: uint64, before: np.ndarray, instant: uint64) 
     return low
 
 
-def prefetch(table: np.ndarray, row: int) -> None:
-    """In a compiled loop, have the processor fetch a row of a table that will soon be read. It changes no value."""
-
-
-@extending.overload(prefetch, inline="always")
-def _prefetch(table: np.ndarray, row: int) -> Any:
-    def fetch(table: np.ndarray, row: int) -> None:
-        first, size = table.ctypes.data + uint64(row) * uint64(table.strides[0]), uint64(table.strides[0])
-        for address in (first, first + size // _2, first + size - _1):
-            _fetch_line(address)  # type: ignore[call-arg]
-
-    return fetch
-
-
-@extending.intrinsic
-def _fetch_line(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        hint = builder.module.declare_intrinsic(
-            "llvm.prefetch", (), ir.FunctionType(ir.VoidType(), [pointer, *[flag] * 3])
-        )
-        builder.call(hint, [builder.inttoptr(arguments[0], pointer), flag(0), flag(3), flag(1)])  # to read, keep, data
-        return context.get_dummy_value()
-
-    return types.void(types.uint64), generate
-
-
 def lowest_bins(edges: np.ndarray) -> np.ndarray:
     """The table that `bin_of` needs."""
     return (np.searchsorted(edges, _LOWEST_LAGS, side="right") - 1).astype(np.uint8)
@@ -108,6 +82,6 @@ def short_bins(times: np.ndarray, sources: int, edges: np.ndarray, visits_per_ed
 
     Beyond them, each edge takes as long as `visits_per_edge` visits. There is at least one such bin.
     """
-    probes = np.arange(0, sources, max(1, sources // 100))
+    probes = np.arange(0, sources, max(1, sources // PROBES))
     visits = (np.searchsorted(times, times[probes] + edges[:, None]) - probes).sum(axis=1)
     return 1 + int(np.argmin((visits - visits_per_edge * len(probes) * np.arange(len(edges)))[1:]))

@@ -1,6 +1,7 @@
 """From a Day to its Moments. Every sum is exact: nothing is binned in time, or sampled. Times are int64 nanoseconds."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,13 +20,17 @@ from qhlib.market.events import ADDS_VOLUME, BOOK_EVENTS
 from qhlib.resampling import total
 
 LONG = 0.01  # of the cut-off: the lags from which the ends of a stretch count
+MOST_EVENTS = 2_000_000  # measured at a time, on average, so that a busy day takes little memory
 EDGE_STEPS = 512  # over the cut-off that follows an end
 
 
 def measure(day: Day, grids: Grids, joint: bool, block: int = 0, blocks: int = 1) -> Moments:
     """The moments of one of the equal blocks of a day that has been `untied`. It sees its past in the blocks before."""
     start, stop = Timeline(day, grids).divide(blocks)[block : block + 2].tolist()
-    return measure_between(day, grids, joint, start, stop)
+    first, last = np.searchsorted(day.event_times, [start * 1e-9, stop * 1e-9]).tolist()
+    parts = 1 + (last - first) // MOST_EVENTS
+    ends = [start + (stop - start) * k // parts for k in range(parts + 1)]
+    return total(measure_between(day, grids, joint, *each) for each in pairwise(ends))
 
 
 def measure_between(day: Day, grids: Grids, joint: bool, start: int, stop: int) -> Moments:

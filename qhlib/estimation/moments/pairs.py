@@ -18,6 +18,7 @@ from qhlib.estimation.moments.lookup import Cells, bin_of, cells_of, lowest_bins
 SLAB = 1 << 17  # earlier events handled at a time, with their future, so that a busy day takes little memory
 CHUNK = 512  # earlier events dealt by type at a time, so that the work stays in the processor's cache
 VISITS_PER_EDGE = 1.5  # pairs visited, per event, in the time that one more edge of running counts takes
+CELLS_PER_EVENT = 4
 _1, _2, _3, _4 = uint64(1), uint64(2), uint64(3), uint64(4)
 
 # A row of running sums is four words: three that each hold the counts of two types, and one for the marks.
@@ -70,7 +71,7 @@ def _visited(events: Events, sources: int, first: int, edges: np.ndarray, types:
     return pairs.transpose(2, 0, 1)
 
 
-@compiled()
+@compiled(_nrt=False)
 def _visit(events: Events, sources: int, first: int, edges: np.ndarray, lowest: np.ndarray, pairs: np.ndarray) -> None:
     times, types, marks = events
     beyond, of_marks = 0, uint64(pairs.shape[0])
@@ -90,7 +91,9 @@ def _counted(earlier: Events, later: Events, lags: np.ndarray, types: int) -> np
         return np.zeros((types + 1, types, 0))
     origin, count = earlier.times[0], len(later.times)
     running = np.zeros(4 * (count + 1), dtype=np.int64)
-    index = _Index(cells_of(later.times, origin, earlier.times[-1] + lags[-1]), running, running.view(np.float64))
+    index = _Index(
+        cells_of(later.times, origin, earlier.times[-1] + lags[-1], CELLS_PER_EVENT), running, running.view(np.float64)
+    )
 
     dealt = np.empty((types, min(CHUNK, _LOW // count)), dtype=uint64)  # a row's sums must fit in half a word
     times, reaches = (earlier.times - origin).view(uint64), (lags - 1).view(uint64)
@@ -112,7 +115,7 @@ class _Index(NamedTuple):
     marks: np.ndarray  # [4 n + 3]: the sum of their marks. This is the same memory, read as floats
 
 
-@compiled()
+@compiled(_nrt=False)
 def _fill(index: _Index, events: Events, one_event: np.ndarray) -> None:
     _, running, marks = index
     a = b = c = 0
@@ -124,7 +127,7 @@ def _fill(index: _Index, events: Events, one_event: np.ndarray) -> None:
         running[at], running[at + _1], running[at + _2], marks[at + _3] = a, b, c, marked
 
 
-@compiled()
+@compiled(_nrt=False)
 def _add_closer(
     index: _Index,
     times: np.ndarray,

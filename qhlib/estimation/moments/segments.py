@@ -33,7 +33,7 @@ def flows_by_segment(cuts: np.ndarray, series: Series, rows: Flows) -> np.ndarra
     return flows
 
 
-@compiled()
+@compiled(_nrt=False)
 def _add_events(cuts: np.ndarray, events: Events, of_marks: int, flows: np.ndarray) -> None:
     times, types, marks = events
     k = 0
@@ -67,7 +67,7 @@ class StepHistory:
         return integrals
 
 
-@compiled()
+@compiled(_nrt=False)
 def _add_up(cuts: np.ndarray, values: np.ndarray, running: np.ndarray) -> None:
     for k in range(len(values) - 1):
         length, before, after = (cuts[k + 1] - cuts[k]) * 1e-9, running[k], running[k + 1]
@@ -75,7 +75,7 @@ def _add_up(cuts: np.ndarray, values: np.ndarray, running: np.ndarray) -> None:
             after[f] = before[f] + values[k, f] * length
 
 
-@compiled()
+@compiled(_nrt=False)
 def _integrate(
     segments: np.ndarray, seconds: np.ndarray, values: np.ndarray, running: np.ndarray, integrals: np.ndarray
 ) -> None:

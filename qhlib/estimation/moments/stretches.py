@@ -8,6 +8,7 @@ import numpy as np
 from qhlib.estimation.bins import to_nanoseconds
 from qhlib.estimation.grids import Grids
 from qhlib.market.day import Day
+from qhlib.market.tape import ROWS_AT_A_TIME
 
 SILENCE = 10  # a gap this many times the longest of 99 gaps in 100, and longer than the cut-off, was not observed
 HUGE = 4  # times outsize: such a change's burst of events is itself in the past for a second cut-off
@@ -73,12 +74,17 @@ class Timeline:
 
 def silences(day: Day, cutoff: float) -> np.ndarray:
     """(k, 2) seconds: where events stop for far longer than the day's own gaps allow, as before a late start."""
-    marks = np.concatenate([[0.0], day.event_times, [day.duration]])
-    gaps = np.diff(marks)
-    sample = np.sort(gaps[1 : -1 : max(1, len(gaps) // 20_000)])
+    times, stride = day.event_times, max(1, (len(day.event_times) + 1) // 20_000)
+    sample = np.sort(times[1::stride] - times[:-1:stride])
     sample = sample[sample > 0]
-    if len(day.event_times) and len(sample) < 20:
+    if not len(times):
+        return np.array([[0.0, day.duration]])[: int(day.duration > cutoff)]
+    if len(sample) < 20:
         return np.zeros((0, 2))  # too few events to tell a silence from a gap
-    usual = sample[min(int(0.99 * len(sample)), len(sample) - 4)] if len(sample) else 0.0
-    long = np.flatnonzero(gaps > max(SILENCE * usual, cutoff))
-    return np.column_stack([marks[long], marks[long + 1]])
+    longest = max(SILENCE * sample[min(int(0.99 * len(sample)), len(sample) - 4)], cutoff)
+    parts = (times[first : first + ROWS_AT_A_TIME + 1] for first in range(0, len(times), ROWS_AT_A_TIME))
+    found = []
+    for marks in (np.array([0.0, times[0]]), *parts, np.array([times[-1], day.duration])):
+        long = np.flatnonzero(np.diff(marks) > longest)
+        found.append(np.column_stack([marks[long], marks[long + 1]]))
+    return np.vstack(found)

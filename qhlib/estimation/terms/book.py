@@ -181,7 +181,8 @@ class BookControls(StepTerm):
                 young[:, :, 1:] * relative[:, None, None],
                 flows[:, :, SLOW],
             ]
-            return np.vstack([part.reshape(-1, len(rows)) for part in parts])[: len(self.columns)]
+            values = np.empty((len(rows), sum(part.size for part in parts) // len(rows))).T  # as the sums read them
+            return np.concatenate([part.reshape(-1, len(rows)) for part in parts], out=values)[: len(self.columns)]
 
         return Steps(to_nanoseconds(times), at)
 

@@ -85,7 +85,7 @@ def _best(book: Book, rows: slice) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-@compiled()
+@compiled(_nrt=False)
 def _mark_changes(
     quotes: np.ndarray, queues: np.ndarray, tolerance: float, floor: float, last: np.ndarray, changed: np.ndarray
 ) -> None:
@@ -104,7 +104,7 @@ def _mark_changes(
 class _State(NamedTuple):
     """All that is remembered at one step. A queue that a better quote has covered is kept until it comes back."""
 
-    scales: np.ndarray  # (S,) seconds
+    scales: tuple[float, ...]  # S of them, in seconds. The compiler knows a tuple's length, and unrolls loops over it
     now: np.ndarray  # (memories, S)
     covered: np.ndarray  # (side, SLOTS, the memories of a present queue, S). A price's slot is its remainder
     covered_quote: np.ndarray  # (side, SLOTS), NaN for an empty slot
@@ -120,7 +120,7 @@ class Memories:
     def __init__(self, day: Day, steps: np.ndarray, scales: tuple[float, ...], sizes: tuple[float, ...]) -> None:
         """`sizes` are the means of each type, if sizes are to be remembered."""
         assert day.book is not None
-        self._day, self._book, self._steps, self._scales, self._sizes = day, day.book, steps, np.array(scales), sizes
+        self._day, self._book, self._steps, self._scales, self._sizes = day, day.book, steps, scales, sizes
         self._rewind()
 
     def at(self, steps: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -164,7 +164,7 @@ def _count_up_to(times: np.ndarray, instants: np.ndarray) -> np.ndarray:
     return low + np.searchsorted(times[low:high], instants, side="right")
 
 
-@compiled()
+@compiled(_nrt=False)
 def _remember(
     times: np.ndarray,
     row_ends: np.ndarray,
@@ -188,7 +188,7 @@ def _remember(
         last = max(k - 1, 0)
         for f in range(len(news)):
             news[f] = 0.0
-        for s in range(now.shape[1]):
+        for s in range(len(state.scales)):
             fading = math.exp((times[last] - times[k]) / state.scales[s])
             for f in range(len(now)):
                 now[f, s] *= fading
@@ -198,7 +198,7 @@ def _remember(
         for n in range(uint64(event_ends[last]), uint64(event_ends[k])):
             news[uint64(_SIZES + types[n])] += min(sizes[n] / means[uint64(types[n])], LARGEST_SIZE) - 1
             at_bid, at_ask = at_bid + (types[n] == _MO_BID), at_ask + (types[n] == _MO_ASK)
-        for s in range(now.shape[1]):  # before any queue is replaced, since it may be their doing
+        for s in range(len(state.scales)):  # before any queue is replaced, since it may be their doing
             now[_TRADED, s] += at_bid
             now[_EACH + _TRADED, s] += at_ask
         for side in range(2):
@@ -212,24 +212,24 @@ def _remember(
                     joined = left = 0
             news[side * _EACH + _JOINED], news[side * _EACH + _LEFT] = joined, left
 
-        for s in range(now.shape[1]):
-            for f in range(len(now)):
+        for f in range(len(now)):
+            for s in range(len(state.scales)):
                 now[f, s] += news[f]
         while given < len(wanted) and wanted[given] == k:
-            for s in range(now.shape[1]):
-                for f in range(len(now)):
+            for f in range(len(now)):
+                for s in range(len(state.scales)):
                     found[f, s, uint64(given)] = now[f, s]
             given += 1
 
 
-@compiled()
+@compiled(_nrt=False)
 def _replace_queue(state: _State, side: int, old: float, new: float, joined: int, left: int, time: float) -> None:
     """A quote moves from `old` to `new`. `joined` and `left` count what the memories of the old queue still lack."""
     own, covered = state.now[side * _EACH :], state.covered[side]
     inside = (new > old) == (side == 0)
     slot = int(old if inside else new) % SLOTS
     comes_back = not inside and state.covered_quote[side, slot] == new
-    for s in range(own.shape[1]):
+    for s in range(len(state.scales)):
         all_joined = own[_JOINED, s] + joined + own[_JOINED_BEFORE, s]
         all_left = own[_LEFT, s] + left + own[_LEFT_BEFORE, s]
         own[_JOINED, s] += joined
