@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qhlib.market.coded import Coded
-from qhlib.market.tape import Tape, kept_slices, row_slices
+from qhlib.market.tape import Tape, kept_slices, slices
 
 MANY_ROWS = 2_000_000  # a day, beyond which the rows that change nothing at the best are left out
 
@@ -59,8 +59,7 @@ def _at_the_best(tape: Tape) -> np.ndarray:
     """Whether each row changes a best quote or queue."""
     changed = np.zeros(len(tape.book_times), dtype=bool)
     changed[0] = True
-    for rows in row_slices(tape):
-        near = slice(rows.start, rows.stop + 1)
+    for near in slices(len(changed), overlap=1):
         for values in (tape.bid_prices, tape.bid_sizes, tape.ask_prices, tape.ask_sizes):
             changed[near][1:] |= np.diff(values[near, 0]) != 0
     return changed

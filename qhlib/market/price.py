@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import toeplitz
 
-from qhlib.market.tape import Tape, row_slices
+from qhlib.market.tape import Tape, slices
 
 
 def micro_price(tape: Tape, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -20,8 +20,7 @@ def micro_price_changes(tape: Tape, sampling: str = "mid") -> tuple[np.ndarray, 
     """
     moved, opening = np.ones(len(tape.book_times), dtype=bool), np.zeros(len(tape.book_times), dtype=bool)
     opening[np.searchsorted(tape.book_times, tape.spans[:, 0])] = True
-    for part in row_slices(tape):
-        near = slice(part.start, part.stop + 1)
+    for near in slices(len(moved), overlap=1):
         twice_mid = tape.bid_prices[near, 0] + tape.ask_prices[near, 0]
         watched = micro_price(tape, near) if sampling == "every" else twice_mid
         moved[near][1:] = np.abs(np.diff(watched)) > 1e-7 * tape.tick

@@ -105,15 +105,22 @@ class Tape:
         return self.bid_prices.shape[1]
 
 
+def slices(count: int, overlap: int = 0) -> Iterator[slice]:
+    """So many rows, a few at a time: on a busy day, each array over all of them takes a tenth of a gigabyte.
+
+    With an `overlap` of 1, each row meets the next in one slice.
+    """
+    return (slice(start, min(start + ROWS_AT_A_TIME + overlap, count)) for start in range(0, count, ROWS_AT_A_TIME))
+
+
 def row_slices(tape: Tape) -> Iterator[slice]:
-    """The book's rows, a few at a time: on a busy day, each array over all of them takes a tenth of a gigabyte."""
-    return (slice(start, start + ROWS_AT_A_TIME) for start in range(0, len(tape.book_times), ROWS_AT_A_TIME))
+    """The book's rows, a few at a time."""
+    return slices(len(tape.book_times))
 
 
 def kept_slices(kept: np.ndarray) -> Iterator[tuple[slice, slice]]:
     """The same for a mask of rows, each slice with the places that its kept rows take among all that are kept."""
     places = slice(0, 0)
-    for start in range(0, len(kept), ROWS_AT_A_TIME):
-        rows = slice(start, start + ROWS_AT_A_TIME)
+    for rows in slices(len(kept)):
         places = slice(places.stop, places.stop + int(np.count_nonzero(kept[rows])))
         yield rows, places

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from qhlib.market.day import Day, Ties, clock_resolution
+from qhlib.market.tape import slices
 
 FEW_TIES = 0.02  # as a share of the events: these stay where they are
 NARROWEST = 1e-5  # seconds over which ties are spread, so that the first lag bins can resolve them
@@ -30,30 +31,39 @@ def untied(day: Day) -> Day:
     tied = int(np.count_nonzero(times[1:] == times[:-1]))
     if tied <= FEW_TIES * len(times) or tied == len(times) - 1:
         return day if day.ties else replace(day, ties=Ties(clock_resolution(times), tied, spread=False))
-    tick = max(clock_resolution(times), _shortest_step(np.diff(times)), NARROWEST)
-    stamps = np.append(times, day.duration)
+    tick = max(clock_resolution(times), _shortest_step(times), NARROWEST)
+    draw = np.random.default_rng([len(times), tied]).random
 
     def tick_ends(starts: np.ndarray) -> np.ndarray:
-        following = np.minimum(np.searchsorted(stamps, starts, side="right"), len(times))
-        return np.minimum(starts + tick, stamps[following])
+        following = np.searchsorted(times, starts, side="right")
+        return np.minimum(
+            starts + tick, np.where(following < len(times), times.take(following, mode="clip"), day.duration)
+        )
 
-    draw = np.random.default_rng([len(times), tied]).random
-    price_times = tick_ends(day.price_times) + tick * draw(len(day.price_times))
-    price_times = np.minimum(np.sort(price_times), day.duration)
-    event_times = np.sort(times + draw(len(times)) * (tick_ends(times) - times))
+    def in_next_tick(stamps: np.ndarray) -> np.ndarray:
+        return tick_ends(stamps) + tick * draw(len(stamps))
+
+    price_times = np.minimum(np.sort(in_next_tick(day.price_times)), day.duration)
+    event_times = np.empty(len(times))
+    for some in slices(len(times)):
+        event_times[some] = times[some] + draw(len(times[some])) * (tick_ends(times[some]) - times[some])
+    event_times.sort()
 
     book = day.book
     if book is not None:
-        opens_stamp = np.append(True, np.diff(book.times) > 0)
-        book_stamps = book.times[opens_stamp]
-        placed = tick_ends(book_stamps) + tick * draw(len(book_stamps))
-        _, with_move, first_move = np.intersect1d(book_stamps, day.price_times, return_indices=True)
-        placed[with_move] = price_times[first_move]
-        placed = np.minimum(np.maximum.accumulate(placed), day.duration)
-        book = book._replace(times=placed[np.cumsum(opens_stamp) - 1])
+        opens_stamp, placed = np.append(True, book.times[1:] > book.times[:-1]), np.zeros(len(book.times))
+        for some in slices(len(placed)):
+            placed[some][opens_stamp[some]] = in_next_tick(book.times[some][opens_stamp[some]])
+        stamps, first_moves = np.unique(day.price_times, return_index=True)
+        rows = np.searchsorted(book.times, stamps)
+        shared = book.times.take(rows, mode="clip") == stamps
+        placed[rows[shared]] = price_times[first_moves[shared]]
+        np.maximum.accumulate(placed, out=placed)  # the other rows of a stamp go with its first
+        book = book._replace(times=np.minimum(placed, day.duration, out=placed))
     return replace(day, event_times=event_times, price_times=price_times, book=book, ties=Ties(tick, tied, spread=True))
 
 
-def _shortest_step(gaps: np.ndarray) -> float:
+def _shortest_step(times: np.ndarray) -> float:
     """The tick of a clock that is no power of ten, or has been rescaled: the shortest gap that is common."""
-    return float(f"{np.quantile(gaps[gaps > 0], 0.01):.3g}")
+    gaps = (np.diff(times[some]) for some in slices(len(times), overlap=1))
+    return float(f"{np.quantile(np.concatenate([each[each > 0] for each in gaps]), 0.01, overwrite_input=True):.3g}")

@@ -94,7 +94,7 @@ def test_memories_follow_their_definitions(seed, clock, tolerance, monkeypatch):
 
 @pytest.mark.parametrize("tolerance", [0.0, 0.5])
 def test_the_state_that_holds_is_never_staler_than_the_tolerance(tolerance, monkeypatch):
-    monkeypatch.setattr(memory, "ROWS_AT_A_TIME", 7)
+    monkeypatch.setattr("qhlib.market.tape.ROWS_AT_A_TIME", 7)
     book = day_with_book(0).book
     steps = memory.step_times(book, memory.Updates(tolerance, 1.0, 1e9, 1e9), 0.0, 31.0)
     held = np.searchsorted(book.times, steps[np.searchsorted(steps, book.times, side="right") - 1], side="right") - 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qhlib
+from qhlib.estimation.moments.stretches import silences
 from qhlib.market.book import Book
 from qhlib.market.ties import untied
 from tests.markets import random_day
@@ -72,3 +73,16 @@ def test_the_book_takes_effect_in_the_next_tick_and_no_later_than_its_price_chan
     rows = np.searchsorted(times, day.price_times)
     np.testing.assert_array_equal(spread.book.times[rows], spread.price_times[first_moves])
     np.testing.assert_array_equal(spread.price_times, untied(day).price_times)
+
+
+def test_a_day_is_untied_and_searched_for_silences_alike_in_slices_of_any_length(monkeypatch):
+    day = random_day(np.random.default_rng(0), events=5000, clock=0.01)
+    heard = (day.event_times > 3) & ((day.event_times < 10) | (day.event_times > 14))
+    events = {name: getattr(day, name)[heard] for name in ("event_times", "event_types", "event_sizes")}
+    day = replace(day, **events, book=Book(events["event_times"], *np.ones((3, 2, heard.sum()), np.float32)))
+    whole = untied(day)
+    monkeypatch.setattr("qhlib.market.tape.ROWS_AT_A_TIME", 1)
+    sliced = untied(day)
+    np.testing.assert_array_equal(sliced.event_times, whole.event_times)
+    np.testing.assert_array_equal(sliced.book.times, whole.book.times)
+    np.testing.assert_allclose(silences(sliced, 2.0), [[0, 3], [10, 14]], atol=0.1)

@@ -8,7 +8,7 @@ import numpy as np
 from qhlib.estimation.bins import to_nanoseconds
 from qhlib.estimation.grids import Grids
 from qhlib.market.day import Day
-from qhlib.market.tape import ROWS_AT_A_TIME
+from qhlib.market.tape import slices
 
 SILENCE = 10  # a gap this many times the longest of 99 gaps in 100, and longer than the cut-off, was not observed
 HUGE = 4  # times outsize: such a change's burst of events is itself in the past for a second cut-off
@@ -82,7 +82,7 @@ def silences(day: Day, cutoff: float) -> np.ndarray:
     if len(sample) < 20:
         return np.zeros((0, 2))  # too few events to tell a silence from a gap
     longest = max(SILENCE * sample[min(int(0.99 * len(sample)), len(sample) - 4)], cutoff)
-    parts = (times[first : first + ROWS_AT_A_TIME + 1] for first in range(0, len(times), ROWS_AT_A_TIME))
+    parts = (times[some] for some in slices(len(times), overlap=1))
     found = []
     for marks in (np.array([0.0, times[0]]), *parts, np.array([times[-1], day.duration])):
         long = np.flatnonzero(np.diff(marks) > longest)

@@ -23,7 +23,7 @@ from qhlib.estimation.terms import memory
 from qhlib.estimation.terms.term import Steps, StepTerm
 from qhlib.market.day import Day
 from qhlib.market.events import BOOK_EVENTS
-from qhlib.market.tape import ROWS_AT_A_TIME
+from qhlib.market.tape import slices
 
 SETS = ("state", "activity", "sizes", "age")
 CONTROLS = ("none", *SETS[:-1], "book")  # the names of none of the sets, the first, the first two, ... and all
@@ -61,10 +61,9 @@ def states_of(day: Day) -> States | None:
     events = _some_of(len(day.event_times))
     types, sizes = day.event_types[events], None if day.event_sizes is None else day.event_sizes[events]
     by_type = [np.zeros(0) if sizes is None else sizes[types == i] for i in range(len(day.types))]
-    firsts = range(0, len(book.times), ROWS_AT_A_TIME)
     return States(
         rows=len(book.times),
-        moves=sum(int(np.count_nonzero(np.diff(book.quotes[:, k : k + ROWS_AT_A_TIME + 1]))) for k in firsts),
+        moves=sum(int(np.count_nonzero(np.diff(book.quotes[:, some]))) for some in slices(len(book.times), overlap=1)),
         seconds=day.duration,
         queues=_quantiles(book.queues[:, rows]),
         spreads=_quantiles(np.diff(book.quotes[:, rows], axis=0)),

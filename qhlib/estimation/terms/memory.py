@@ -18,7 +18,7 @@ from qhlib.compiled import compiled
 from qhlib.estimation.bins import to_nanoseconds
 from qhlib.market.book import Book
 from qhlib.market.day import Day
-from qhlib.market.tape import EVENTS, ROWS_AT_A_TIME
+from qhlib.market.tape import EVENTS, slices
 
 SLOTS = 64  # ticks over which covered queues are kept
 CATCHING_UP = 4096  # steps at a time, so that those before the ones asked for take little memory
@@ -71,11 +71,11 @@ def step_times(book: Book, updates: Updates, start: float, stop: float) -> np.nd
 def _changes(book: Book, updates: Updates, rows: int) -> np.ndarray:
     """Of the first so many rows, those that count as changes."""
     found, last = [], np.full((2, 2), np.nan, np.float32)
-    for first in range(0, rows, ROWS_AT_A_TIME):
-        quotes, queues = _best(book, slice(first, min(first + ROWS_AT_A_TIME, rows)))
+    for some in slices(rows):
+        quotes, queues = _best(book, some)
         changed = np.empty(quotes.shape[1], dtype=bool)
         _mark_changes(quotes, queues, updates.tolerance, updates.floor, last, changed)
-        found.append(first + np.flatnonzero(changed))
+        found.append(some.start + np.flatnonzero(changed))
     return np.concatenate(found)
 
 
