@@ -85,4 +85,5 @@ def test_a_day_is_untied_and_searched_for_silences_alike_in_slices_of_any_length
     sliced = untied(day)
     np.testing.assert_array_equal(sliced.event_times, whole.event_times)
     np.testing.assert_array_equal(sliced.book.times, whole.book.times)
-    np.testing.assert_allclose(silences(sliced, 2.0), [[0, 3], [10, 14]], atol=0.1)
+    times = sliced.event_times
+    np.testing.assert_array_equal(silences(sliced, 2.0), [[0, times[0]], [times[times < 12][-1], times[times > 12][0]]])
