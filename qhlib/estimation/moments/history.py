@@ -49,20 +49,18 @@ class EventHistory:
     def against(self, cuts: np.ndarray, values: np.ndarray) -> np.ndarray:
         """(m, types, bins): the integral of Y X_jb, where Y has (segments, m) `values` between the `cuts`.
 
-        The first bins hold few events. To them, each older event adds the bin's width times the Y that it leaves them
-        in, and only the events that they hold when Y jumps need a visit.
+        The first bins hold few events, and are taken by parts: each fall of Y times the integral of X_jb so far. To
+        that integral, an event past those bins gives a bin's whole width. So only the events in them need a visit.
         """
         short, long, lowest = self._split
         types, columns, ranks = len(self._each_type), values.shape[1], self._ranks(cuts, long)
         of_long = (values.T @ self._integrals(cuts, long, ranks)).reshape(columns, len(long), types)
 
         fall = np.zeros(columns + -columns % LANES)
-        visited, products = (
-            np.zeros((types, len(short) - 1, 2, len(fall))),
-            np.empty((columns, types, len(self._edges) - 1)),
-        )
+        visited = np.zeros((types, len(short) - 1, 2, len(fall)))
         events = self._cells.clock.view(np.int64), self._near.types, ranks[0]
         _visit(cuts - self._origin, values, *events, short, lowest, fall, visited)
+        products = np.empty((columns, types, len(self._edges) - 1))
         _join(visited, short, of_long, products)
         return products
 

@@ -12,7 +12,7 @@ from qhlib.estimation.moments.segments import Series, StepHistory, between, flow
 from qhlib.estimation.moments.sums import Sums
 from qhlib.estimation.terms.term import Steps
 
-EVENTS_PER_CUT = 32  # so many take about as much memory
+EVENTS_PER_CUT = 32  # events that take about as much memory as the columns at one cut
 
 
 def add_mixed_sums(
@@ -29,18 +29,15 @@ def add_mixed_sums(
         integrals[first:last] += _add_batch(sums, series, grids, steps, between(ends, start, stop))
 
     # The products of the StepTerms with the price terms and with the constant were each taken one way round.
-    square, prices, extra = (
-        sums.products[:, design.events.stop :],
-        design.rows(design.prices),
-        design.rows(design.extra),
-    )
+    square = sums.products[:, design.events.stop :]
+    prices, extra = design.rows(design.prices), design.rows(design.extra)
     square[extra, prices] = square[prices, extra].T
     square[-1, extra] = square[extra, -1] = integrals[:, design.extra].sum(axis=0)
     return np.column_stack([flows_by_segment(ends, series, design.flows), integrals, np.diff(ends) * 1e-9])
 
 
 def _batches(series: Series, steps: Steps, cuts: np.ndarray, cutoff: int) -> Iterator[tuple[int, int]]:
-    """Parts of the stretch that are short enough for their columns to take little memory, and their integrals int64."""
+    """Parts of the stretch, so short that their columns take little memory, and their integrals fit in int64."""
     size = max(1, min(features.BATCH, 2**62 // (cutoff * EVENTS_PER_CUT)))
     others = (between(times, cuts[0], cuts[-1]) for times in (steps.times, series.events.times[::EVENTS_PER_CUT]))
     every = np.sort(np.concatenate([cuts, *others]), kind="stable")
@@ -66,9 +63,8 @@ def _add_batch(sums: Sums, series: Series, grids: Grids, steps: Steps, ends: np.
         of_events = events.against(cuts, values).reshape(values.shape[1], -1)
         return np.hstack([of_events, values.T @ extra.integrals(cuts), by_subinterval.T])
 
-    products = features.against(
-        against_the_others, series.price_times, series.changes, grids.prices.nanoseconds, start, stop
-    )
+    edges = grids.prices.nanoseconds
+    products = features.against(against_the_others, series.price_times, series.changes, edges, start, stop)
     of_events, of_extra, by_subinterval = np.split(products, [design.events.stop, 1 - len(ends)], axis=1)
     sums.products[design.rows(design.prices), design.events] += of_events
     sums.products[design.rows(design.prices), design.extra] += of_extra
