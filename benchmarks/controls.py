@@ -27,9 +27,9 @@ from qhlib.results.planted import planted
 from qhlib.results.quantities import kernel_numbers, mean_volumes
 from qhlib.study.workers.executors import Executor
 
-SMALL_TICK = NO_FEEDBACK["fast fleeting"] | {"queue_size": 150, "spread_pull": 0.1, "lifetime": 8, "duration": 1200}
-MARKETS = {name: book | {"duration": 3600} if name.startswith("fast") else book for name, book in BOOKS.items()}
-MARKETS["fast small tick"] = SMALL_TICK
+SMALL_TICK = NO_FEEDBACK["fast fleeting"] | {"queue_size": 150, "spread_pull": 0.1, "lifetime": 8}
+MARKETS = BOOKS | {"fast small tick": SMALL_TICK}
+MARKETS = {name: book | {"duration": 3600} if name.startswith("fast") else book for name, book in MARKETS.items()}
 SHOWN = ["spectral_radius", "trace_ratio", "direct_flux_ratio", "direct_volume_flux"]
 MARKETS[DRIFTING := "slow drifting depth"] = MARKETS["slow mixed"]
 OF_EVENTS = ("event_times", "event_types", "event_sizes")

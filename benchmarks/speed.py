@@ -16,7 +16,7 @@ from qhlib.estimation.solution import spectral_radius
 from qhlib.simulation.book import build_market
 
 THREADS = 2
-TURNS = 3
+TURNS = 5
 CUTOFF = 1000.0
 
 

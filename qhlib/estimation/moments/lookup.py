@@ -44,10 +44,11 @@ def cells_of(times: np.ndarray, origin: int, last: int, per_event: int) -> Cells
 @compiled(_nrt=False)
 def _fill(clock: np.ndarray, shift: uint64, before: np.ndarray) -> None:
     for n in range(uint64(len(clock) - 3)):
-        before[(clock[n] >> shift) + _1] = n + _1
-    so_far = before[0]
+        before[(clock[n] >> shift) + _1] += 1
+    so_far = uint64(0)
     for cell in range(uint64(len(before))):
-        so_far = before[cell] = max(so_far, before[cell])
+        so_far += before[cell]
+        before[cell] = so_far
 
 
 @compiled(_nrt=False)

@@ -59,7 +59,7 @@ def measure_between(day: Day, grids: Grids, joint: bool, start: int, stop: int) 
 
     numbers = np.flatnonzero(by_subinterval[:, -1])
     owned = slice(*np.searchsorted(series.events.times, [start, stop], side="right"))
-    types, count = series.events.types[owned], len(grids.types)
+    types, count = series.events.types[owned].astype(np.intp), len(grids.types)
     sizes = None if day.event_sizes is None else day.event_sizes[near][owned]
     silence = timeline.silent(start, stop) * 1e-9
     return Moments(

@@ -36,12 +36,14 @@ def flows_by_segment(cuts: np.ndarray, series: Series, rows: Flows) -> np.ndarra
 @compiled(_nrt=False)
 def _add_events(cuts: np.ndarray, events: Events, of_marks: int, flows: np.ndarray) -> None:
     times, types, marks = events
-    k = 0
-    for n in range(len(times)):
-        while times[n] > cuts[k + 1]:
-            k += 1
-        flows[k, types[n]] += 1
-        flows[k, of_marks] += marks[n]
+    n = np.uint64(0)
+    for k in range(len(flows)):
+        row, end, marked = flows[k], cuts[k + 1], 0.0
+        while n < len(times) and times[n] <= end:
+            row[np.uint8(types[n])] += 1
+            marked += marks[n]
+            n += np.uint64(1)
+        row[of_marks] = marked
 
 
 def between(instants: np.ndarray, start: int, stop: int) -> np.ndarray:

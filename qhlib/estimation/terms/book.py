@@ -33,7 +33,8 @@ SLOW = slice(2, None)  # the scales of the memories of events, whose faster part
 FORGOTTEN = 30  # times a memory's scale
 MOVES_IN_A_CUTOFF, MOVES_IN_ALL = 5, 10_000  # of the quotes, at least, to tell one queue from the next
 QUANTILES = 256  # that stand for a day's states
-TOLERANCES = {50_000: 0.0, 300_000: 0.1, np.inf: 0.25}  # of a change in a queue, for up to so many book rows a day
+# Of a change in a queue, for up to so many book rows a day: see `python -m benchmarks.tolerance`.
+TOLERANCES = {50_000: 0.0, 300_000: 0.1, 600_000: 0.25, np.inf: 0.5}
 
 _QUEUE_KNOTS = (0, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 1)  # quantiles
 _SPREAD_KNOTS = (0, 0.25, 0.5, 0.75, 0.9, 0.98, 1)
