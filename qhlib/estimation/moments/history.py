@@ -132,7 +132,7 @@ def _integrate(
                 inside = running[n, j] * u - running[n, count + j] - (running[m, j] * v - running[m, count + j])
                 integrals[k, f], previous[f] = (inside - previous[f]) * 1e-9, inside
         for j in range(count):
-            f, passed = len(previous) - count + j, running[ranks[0, k], j]
+            f, passed = uint64(len(previous) - count + j), running[ranks[0, k], j]
             integrals[k, f], previous[f] = passed - previous[f], passed
 
 

@@ -11,7 +11,7 @@ from numba import extending, types
 from numpy import uint64
 
 
-def prefetch(table: np.ndarray, row: int) -> None:
+def prefetch(table: np.ndarray, row: int | uint64) -> None:
     """Start to fetch a short row of a table, which will soon be read. It changes no value, and cannot fail."""
 
 
