@@ -1,7 +1,7 @@
 """The controls for the book: their columns against a slow twin, and what they do to books that react."""
 
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -228,6 +228,15 @@ def test_a_saved_fit_keeps_its_controls_and_can_prepare_a_tape(fits, tmp_path):
     assert loaded.grids.extra == fits["book"].grids.extra
     np.testing.assert_array_equal(loaded._raw.coefficients, fits["book"]._raw.coefficients)
     assert loaded.score(tape).equals(fits["book"].score(tape))
+
+
+def test_saved_controls_that_do_not_mention_trades_have_no_columns_for_them(days):
+    controls = replace(days[0].plan.grids.extra[0], short_lived=True)
+    older = type(controls)(**{name: value for name, value in asdict(controls).items() if name != "trades"})
+    kept = [k for k, (_, variable, _) in enumerate(controls.columns) if not variable.endswith("traded")]
+    assert len(older.columns) == len(kept) == len(controls.columns) - 6
+    found, expected = (each.steps(days[0], 0, 10**12).at(np.arange(500)) for each in (older, controls))
+    np.testing.assert_array_equal(found, expected[kept])
 
 
 def test_a_control_that_one_block_dominates_does_no_harm_to_the_intervals():

@@ -89,6 +89,7 @@ class BookControls(StepTerm):
     tolerance: float  # the relative change in a queue that waits for the next step, so that a busy day has fewer
     short_lived: bool  # whether queues are replaced often enough to tell what acts on one from what acts on any
     sets: tuple[str, ...] = SETS
+    trades: bool = False  # whether a queue's market orders are known and remembered. A saved fit may not say
 
     @classmethod
     def suited_to(cls, days: Sequence[States], prices: Grid) -> Self:
@@ -117,6 +118,7 @@ class BookControls(StepTerm):
             scales=tuple(np.geomspace(prices.bounds[1], prices.bounds[-1] / 3, SCALES).tolist()),
             tolerance=next(each for most, each in TOLERANCES.items() if np.median(rows) <= most),
             short_lived=moves >= max(MOVES_IN_ALL, MOVES_IN_A_CUTOFF * cutoffs),
+            trades=len(days[0].counts) == len(BOOK_EVENTS),
         )
 
     @cached_property
@@ -143,12 +145,12 @@ class BookControls(StepTerm):
 
     @property
     def _flows(self) -> slice:
-        """Which memories of the orders that join and leave are columns. Market orders count apart if they are known.
+        """Which memories of the orders that join and leave are columns.
 
         Those of the present queue take the cancellations of fleeting orders out of phi. But where a queue lasts, they
         all but repeat the lags of events, and would leave phi undetermined. There, those of earlier queues stand in.
         """
-        return slice(2, 5 if self.mean_sizes else 4) if self.short_lived else slice(5, 7)
+        return slice(2, 5 if self.trades else 4) if self.short_lived else slice(5, 7)
 
     def applies_to(self, day: Day) -> bool:
         return day.book is not None and (day.book.behind is not None or not self.behind_knots)
