@@ -4,8 +4,8 @@ Each reactive book is fitted at each of the tolerances that busy days get, howev
 """
 
 import sys
-from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ import pandas as pd
 import qhlib
 from benchmarks.common import show
 from benchmarks.controls import MARKETS
-from qhlib.estimation.moments.measuring import measure
 from qhlib.estimation.terms.book import TOLERANCES
 from qhlib.results.quantities import kernel_numbers, mean_volumes
 from qhlib.study.workers.executors import Executor
@@ -27,13 +26,12 @@ COMPARED = sorted(TOLERANCES.values())[1:]
 
 def run(name: str, seed: int) -> np.ndarray:
     """(tolerances, SHOWN)."""
-    days = qhlib.to_days(qhlib.simulate(**BOOKS[name], seed=seed, levels=1 + seed % 2), cutoff=BOOKS[name]["memory"])
-    grids, found = days[0].plan.grids, []
+    tapes, found = qhlib.simulate(**BOOKS[name], seed=seed, levels=1 + seed % 2), []
     for tolerance in COMPARED:
-        grids = replace(grids, extra=(replace(grids.extra[0], tolerance=tolerance),))
-        fit = qhlib.Fit([measure(day, grids, True) for day in days], grids, "joint", baseline="constant")
+        with patch.dict(TOLERANCES, {np.inf: tolerance}, clear=True):
+            fit = qhlib.calibrate(tapes, "joint", BOOKS[name]["memory"], jobs=1, baseline="constant")
         numbers = pd.DataFrame(kernel_numbers(fit._raw, mean_volumes(fit.measured)))
-        overall = numbers[(numbers.event == "all") & (numbers.cutoff == grids.cutoff)].set_index("quantity").value
+        overall = numbers[(numbers.event == "all") & (numbers.cutoff == fit.cutoff)].set_index("quantity").value
         found.append([overall[quantity] * factor for quantity, factor in SHOWN.items()])
     return np.array(found)
 

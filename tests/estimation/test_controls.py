@@ -8,9 +8,10 @@ import pytest
 
 import qhlib
 from benchmarks.books import BOOKS
-from qhlib.estimation.bins import to_nanoseconds
+from qhlib.estimation.bins import Grid, to_nanoseconds
 from qhlib.estimation.moments.measuring import measure
 from qhlib.estimation.terms import memory
+from qhlib.estimation.terms.book import QUANTILES, BookControls, states_of
 from qhlib.market.book import Book
 from qhlib.notes import fits as notes
 from qhlib.resampling import total
@@ -101,6 +102,13 @@ def test_the_state_that_holds_is_never_staler_than_the_tolerance(tolerance, monk
     np.testing.assert_array_equal(book.quotes[:, held], book.quotes)
     assert (np.abs(book.queues[:, held] - book.queues) <= tolerance * (book.queues[:, held] + 1)).all()
     assert (len(steps) < len(book.times)) == (tolerance > 0)
+
+
+@pytest.mark.parametrize(("least", "most", "expected"), [(0, 4000, 0.5), (900, 1100, 0.05)])
+def test_a_queue_that_varies_little_is_followed_more_closely(least, most, expected):
+    """Between these ends, the quartiles are a median apart, or a tenth of one."""
+    states = states_of(day_with_book(0))._replace(rows=10**6, queues=np.linspace(least, most, QUANTILES))
+    assert BookControls.suited_to([states], Grid((0, 1.0, 10.0))).tolerance == pytest.approx(expected, rel=0.01)
 
 
 @pytest.fixture(scope="module")
