@@ -40,7 +40,7 @@ def estimates(kernels: qhlib.Fit) -> pd.DataFrame:
 def replicate(market: Market, number: int) -> tuple[pd.DataFrame, Covariances]:
     """Both methods on days of their own, since a day's seed is its date."""
     first = dt.date(2000, 1, 3) + dt.timedelta(weeks=5 * number)
-    days = replace(market, settings=market.settings.model_copy(update={"first_date": first})).days(with_book=True)
+    days = replace(market, settings=market.settings.model_copy(update={"first_date": first})).days()
     fits = [qhlib.calibrate(days, method, CUTOFF, jobs=1) for method in ("paper", "joint")]
     frame = pd.concat([estimates(fit).assign(method=fit.method) for fit in fits])
     return frame, Covariances(fits[0].measured.moments, fits[0].grids)

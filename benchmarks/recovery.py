@@ -31,7 +31,7 @@ def moved_by_market_orders(day: qhlib.Day, rng: np.random.Generator) -> qhlib.Da
 
 def rows(name: str, shapes: list[list[str]]) -> Iterator[list[str]]:
     market = build_market(eurostoxx(days=60, **MARKETS[name]))
-    days = market.days(with_book="market orders" not in name)
+    days = market.days()
     if "market orders" in name:
         rng = np.random.default_rng(0)
         days = [moved_by_market_orders(day, rng) for day in days]

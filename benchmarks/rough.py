@@ -1,8 +1,8 @@
 """`joint` on markets that break its assumptions: `python -m benchmarks.rough [PART [RUNS]]`.
 
 The parts are recovery, coverage, placebos and clocks, of which the last needs QHLIB_SAMPLES. Every fit is
-`qhlib.calibrate(days, "joint", cutoff)`, with nothing else set. It holds the book fixed, but on a placebo, whose price
-is not its book's.
+`qhlib.calibrate(days, "joint", cutoff)`, with nothing else set. Recovery holds the book fixed, but on a placebo, whose
+price is not its book's. The other parts are given no book.
 """
 
 import datetime as dt
@@ -53,6 +53,7 @@ class Case(NamedTuple):
     traits: dict[str, Any]
     cutoff: float = 1000.0
     placebo: bool = False  # no feedback, and a price that market orders move
+    book: bool = False  # whether its Days have one
 
     def market(self) -> Market:
         return build_market(SimulationSettings(**MARKET | self.traits | (NO_FEEDBACK if self.placebo else {})))
@@ -69,7 +70,7 @@ def fitted(case: Case, market: Market, number: int) -> qhlib.Fit:
     """On days of its own, since a day's seed is its date."""
     first = dt.date(2000, 1, 3) + dt.timedelta(weeks=7 * number)
     days = replace(market, settings=market.settings.model_copy(update={"first_date": first})).days(
-        with_book=not case.placebo
+        with_book=case.book and not case.placebo
     )
     if case.placebo:
         rng = np.random.default_rng(number)
@@ -116,7 +117,7 @@ def recovery(executor: Executor, runs: int = 4) -> None:
     cases += [Case("Clean", {}, 100.0), Case("News", NEWS, 100.0), Case("News", NEWS)]
     rows = []
     for case in cases:
-        found, placebo = runs_of(case, runs, executor), runs_of(case._replace(placebo=True), runs, executor)
+        found, placebo = (runs_of(case._replace(book=True, placebo=each), runs, executor) for each in (False, True))
         radius = found["radius"]
         errors = [error(found[name]) for name in ("radius", "radius to 10 s", "trace")] + [error(placebo["trace"])]
         rows.append([case.name, f"{case.cutoff:g} s", radius.baseline.mode()[0], *errors, f"{radius.doubted.sum()}"])
