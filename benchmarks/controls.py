@@ -72,7 +72,8 @@ def run(name: str, seed: int) -> pd.DataFrame:
         return numbers[(numbers.event == "all") & (numbers.cutoff == cutoff)].set_index("quantity")
 
     estimates = fit._kernels.numbers  # the summary's rows, without the time that its tests take
-    found = shown(estimates.summary().assign(noise=estimates.half_width(0.95)))
+    summary = estimates.summary()
+    found = shown(summary.assign(noise=estimates.half_width(0.95)))
     alone = qhlib.Fit(fit._estimator.blocks, fit.grids, "joint", baseline=fit.baseline, controls="none")._raw
     found["alone"] = shown(pd.DataFrame(kernel_numbers(alone, mean_volumes(fit.measured)))).value
     found["true"] = shown(planted(tapes._market, fit.measured).summary()).value
@@ -80,8 +81,8 @@ def run(name: str, seed: int) -> pd.DataFrame:
     found.loc["direct_volume_flux", columns] *= found.value["direct_flux_ratio"] / found.value["direct_flux"]
 
     p_value = fit._estimator.trend_p_value
-    test = pd.DataFrame([("trend_p_value", "joint", "all", cutoff, p_value)], columns=estimates.summary().columns[:5])
-    case = Case(fit, Numbers(pd.concat([estimates.summary(), test]), "joint"))
+    test = pd.DataFrame([("trend_p_value", "joint", "all", cutoff, p_value)], columns=summary.columns[:5])
+    case = Case(fit, Numbers(pd.concat([summary, test]), "joint"))
     drains, excites = (claim.judge(case).verdict == HOLDS for claim in (DRAIN, FEEDBACK))
     verdicts = {"drains": drains, "excites": excites, "shown": not feedback_shown(case)}
     return found.loc[SHOWN, columns].assign(p=p_value, **verdicts, norms=[fit._raw.norms()] * len(SHOWN))

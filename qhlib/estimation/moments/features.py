@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 
 from qhlib.compiled import compiled
+from qhlib.estimation.curves import symmetric
 
 BATCH = 8192  # segments
 
@@ -114,8 +115,7 @@ def _carry(
 @cache
 def _features_of_each_bin(bins: int) -> np.ndarray:
     """(bins, 2 + bins): the positions of its S, its Q, and its products with each bin."""
-    pairs, (recent, older) = np.zeros((bins, bins), int), np.triu_indices(bins)
-    pairs[recent, older] = pairs[older, recent] = 2 * bins + np.arange(len(recent))
+    pairs = symmetric(np.arange(2 * bins, feature_count(bins)), bins)
     return np.column_stack([np.arange(bins), bins + np.arange(bins), pairs])
 
 

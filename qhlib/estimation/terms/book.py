@@ -111,17 +111,18 @@ class BookControls(StepTerm):
         # A queue that keeps close to its median would seldom pass the full tolerance, and would not be held fixed.
         median, (low, high) = knots(queues, [0.5])[0], knots(queues, [0.25, 0.75])
         variability = min(1.0, (high - low) / (median or 1.0))
+        mean_sizes = _mean_sizes(days)
         return cls(
             queue_knots=queue_knots,
             spread_knots=spread_knots,
             behind_knots=knots(behind, _BEHIND_KNOTS) if len(behind) == len(days) else (),
             median_queue=median,
             mean_state=(_capped_mean(queues, rows, queue_knots[-1]), _capped_mean(spreads, rows, spread_knots[-1])),
-            mean_sizes=_mean_sizes(days),
+            mean_sizes=mean_sizes,
             scales=tuple(np.geomspace(prices.bounds[1], prices.bounds[-1] / 3, SCALES).tolist()),
             tolerance=variability * next(each for most, each in TOLERANCES.items() if np.median(rows) <= most),
             short_lived=moves >= max(MOVES_IN_ALL, MOVES_IN_A_CUTOFF * cutoffs),
-            trades=len(days[0].counts) == len(BOOK_EVENTS),
+            trades=bool(mean_sizes),
         )
 
     @cached_property
